@@ -1,0 +1,1 @@
+"""Speed and precision, measured. Run them with ``make bench``."""

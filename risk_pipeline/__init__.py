@@ -1,0 +1,7 @@
+"""An open credit-risk pipeline: one Dagster asset graph over a DuckDB warehouse."""
+
+import os
+
+__version__ = "1.0.0"
+
+os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"

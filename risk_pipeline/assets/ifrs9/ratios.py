@@ -1,0 +1,94 @@
+"""The lifetime PD ratio of each facility. The same steps serve today's book and the re-scored history."""
+
+from risk_pipeline.assets.columns import DRAWN, FACILITY_ID, NOTE, OBLIGOR_ID, SCORE, SEGMENT
+from risk_pipeline.assets.ifrs9.curves import pd_hazards
+from risk_pipeline.assets.ifrs9.timing import facility_months
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.pd.calibration import pd_calibration
+from risk_pipeline.assets.pd.grading import obligor_pd
+from risk_pipeline.assets.pd.perimeter import group_view
+from risk_pipeline.assets.pd.scale import define_scale
+from risk_pipeline.methods.ifrs9.term_structure import YEARS
+from risk_pipeline.warehouse.schema import flag, integer, number, text
+from risk_pipeline.warehouse.sql import Sql, sql_file
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import history, in_force, previous_month, same_month
+
+LPDR_SQL = sql_file("lpdr.sql")
+LPDR = number("lpdr", "The lifetime PD ratio: today's against that at origination; its logarithm under forward.")
+facilities = INPUT_TABLES["facilities"]
+
+
+def define_ratios(stage: Stage, facility_rows: Sql) -> None:
+    """Defines the step ``ratios``. The stage must have the scale and the step ``obligors_now``."""
+    stage.macro("curve_slot(curve, place, months)", f"(curve * 1000 + place) * 100 + least(months // 12, {YEARS - 1})")
+    stage.macro(
+        "log_survival_at(start, hazard, months)", f"start - hazard * (months / 12 - least(months // 12, {YEARS - 1}))"
+    )
+    stage.define("ratios", LPDR_SQL, facilities=facility_rows)
+
+
+@table(
+    deps=[same_month(facilities), previous_month(facilities), same_month(group_view)],
+    months=facility_months,
+    key=[FACILITY_ID],
+    columns=[SCORE, number("production_pd", "The obligor's PD in production.")],
+)
+def facility_entries(stage: Stage) -> Query:
+    """Facilities that had no row last month, with their obligor's score: the last resort for the origination grade."""
+    return stage.query("""
+        WITH entered AS (
+            SELECT facility_id, obligor_id FROM facilities ANTI JOIN previous_facilities USING (facility_id)
+        )
+        SELECT entered.facility_id, group_view.score, group_view.production_pd
+        FROM entered
+        JOIN group_view ON group_view.obligor_id = entered.obligor_id
+    """)
+
+
+@table(
+    deps=[
+        same_month(facilities),
+        same_month(obligor_pd),
+        history(facility_entries),
+        in_force(pd_calibration),
+        in_force(pd_hazards),
+    ],
+    months=facility_months,
+    key=[FACILITY_ID],
+    columns=[
+        OBLIGOR_ID,
+        SEGMENT,
+        DRAWN,
+        text("origination_grade", "The grade at origination, on today's scale."),
+        text(
+            "origination_source",
+            "origination_pd, origination_score, first_score, anchor_point or first_production_pd.",
+        ),
+        flag("first_seen_late", "Whether the origination grade rests on a first row that is later than origination."),
+        text("grade", "Today's accounting grade; D in default."),
+        integer("age_months", "Months since origination."),
+        integer("remaining_months", "Months to maturity, at least 1."),
+        number("lifetime_pd", "The PD of today's grade over the remaining life."),
+        number("origination_lifetime_pd", "The PD of the origination grade over a life of the same length."),
+        number("forward_lifetime_pd", "The PD that the origination grade's curve foresaw for the remaining life."),
+        LPDR,
+        NOTE,
+    ],
+    figures={"mean LPDR": "exact_avg(lpdr)", "without an LPDR": "count(*) - count(lpdr)"},
+)
+def lpdr(stage: Stage) -> Query:
+    """Each facility's lifetime PD today, against what was expected at origination."""
+    define_scale(stage)
+    stage.define(
+        "obligors_now",
+        """
+        SELECT
+            reporting_date, obligor_id, segment, home_segment, rank_of_grade(accounting_grade) AS accounting_rank,
+            pd_source = 'default' AS in_default
+        FROM obligor_pd
+        """,
+    )
+    define_ratios(stage, Sql("facilities"))
+    return stage.query("FROM ratios")

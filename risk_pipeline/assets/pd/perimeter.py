@@ -1,0 +1,86 @@
+"""Who is in the month's cohort, and who is not."""
+
+from risk_pipeline.assets.columns import DRAWN, FORBORNE, HOME_SEGMENT, OBLIGOR_ID, OBLIGORS, SCORE, SEGMENT, STATUS
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.pd.timing import obligor_months
+from risk_pipeline.warehouse.schema import flag, integer, number, text
+from risk_pipeline.warehouse.sql import Sql, sql_file
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import same_month
+
+GROUP_VIEW = sql_file("group_view.sql")
+WATERFALL_STEP = Sql("""CASE
+    WHEN status <> 'performing' THEN 'in_default'
+    WHEN NOT coalesce(drawn > 0 OR committed > 0, false) THEN 'no_exposure'
+    WHEN exclusion IS NOT NULL THEN 'excluded'
+    ELSE 'cohort' END""")
+
+
+@table(
+    deps=[same_month(INPUT_TABLES["obligors"])],
+    months=obligor_months,
+    key=[OBLIGOR_ID],
+    columns=[
+        text("entity", "The entity with the largest drawn amount, which gives the segment and the score."),
+        SEGMENT,
+        HOME_SEGMENT,
+        SCORE,
+        STATUS,
+        integer("days_past_due", "The highest days past due at any entity."),
+        DRAWN,
+        number("committed", "The credit limit, in currency."),
+        number("overdue", "The amount overdue, in currency."),
+        number("credit_balance", "Deposits, in currency."),
+        FORBORNE,
+        flag("watchlist", "Whether the obligor is on the watch list."),
+        number("turnover", "Yearly turnover, in currency."),
+        text("exclusion", "Why it is outside the calibration, if all its rows are."),
+        text("holding_id", "The obligor whose grade it takes."),
+        integer("override_notches", "An analyst's override, in grades; positive is worse."),
+        number("production_pd", "The PD of the model in production."),
+    ],
+    figures={"drawn": "money_sum(drawn)", "in default": "count_if(status <> 'performing')"},
+)
+def group_view(stage: Stage) -> Query:
+    """Each obligor as the banking group sees it: its rows at all entities as one, with the worst status."""
+    return stage.query(GROUP_VIEW)
+
+
+@table(
+    deps=[same_month(group_view)],
+    months=obligor_months,
+    key=[OBLIGOR_ID],
+    columns=[SEGMENT, SCORE, DRAWN, FORBORNE],
+    figures={"without a score": "count(*) - count(score)"},
+)
+def cohorts(stage: Stage) -> Query:
+    """The month's cohort: performing obligors with an exposure and no exclusion."""
+    return stage.query(
+        "SELECT obligor_id, segment, score, drawn, forborne FROM group_view WHERE $step = 'cohort'", step=WATERFALL_STEP
+    )
+
+
+@table(
+    deps=[same_month(group_view)],
+    months=obligor_months,
+    key=[
+        SEGMENT,
+        text("step", "in_default, no_exposure or excluded, the first that applies; else cohort."),
+        text("reason", "The exclusion given, for step excluded; else empty."),
+    ],
+    columns=[OBLIGORS, DRAWN, integer("without_score", "How many of them have no score.")],
+    figures={"in the cohort": "sum(obligors) FILTER (step = 'cohort')", "all obligors": "sum(obligors)"},
+)
+def cohort_waterfall(stage: Stage) -> Query:
+    """From all obligors to the cohort: who was left out, and why. The steps add up to the whole book."""
+    return stage.query(
+        """
+        SELECT
+            segment, step, CASE WHEN step = 'excluded' THEN exclusion ELSE '' END AS reason,
+            count(*) AS obligors, coalesce(money_sum(drawn), 0) AS drawn, count(*) - count(score) AS without_score
+        FROM (SELECT segment, exclusion, drawn, score, $step AS step FROM group_view)
+        GROUP BY ALL
+        """,
+        step=WATERFALL_STEP,
+    )

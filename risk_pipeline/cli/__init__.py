@@ -1,0 +1,38 @@
+"""The ``risk-pipeline`` command. Each command imports what it needs when it runs, so that ``--help`` is instant."""
+
+import os
+import sys
+
+import typer
+
+from risk_pipeline.cli import check, demo, init, query, run, status, ui
+from risk_pipeline.cli.common import version_option
+from risk_pipeline.errors import BadInputError, PipelineError
+
+app = typer.Typer(
+    help="Credit risk from monthly files to IFRS 9 provisions and Basel capital.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.callback()(version_option)
+for command in (demo.demo, init.init, check.check, run.run, status.status, ui.ui, query.query):
+    app.command()(command)
+
+
+def main() -> None:
+    """Exit status 0 is success, 2 is bad input, settings or usage, and 1 is anything else."""
+    try:
+        app(prog_name="risk-pipeline")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (PipelineError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, BadInputError) else 1)
+    except SystemExit as stop:
+        if stop.code == 130:
+            print("Interrupted. Nothing is lost: the next run finishes the work.", file=sys.stderr)
+            sys.exit(1)
+        raise

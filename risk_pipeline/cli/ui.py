@@ -1,0 +1,42 @@
+import os
+import signal
+import socket
+import sys
+from typing import Annotated
+
+import typer
+
+from risk_pipeline.cli.common import HomeOption
+from risk_pipeline.errors import BadInputError
+from risk_pipeline.home import HOME_VARIABLE, Home
+
+HOST = "127.0.0.1"
+
+
+def ui(home: HomeOption = None, port: Annotated[int, typer.Option(min=1, max=65535, help="The port.")] = 3000) -> None:
+    """Start the Dagster UI and daemon for this home, on 127.0.0.1."""
+    from risk_pipeline.orchestration.instance import fail_abandoned_runs, open_instance
+    from risk_pipeline.settings import load_settings
+    from risk_pipeline.warehouse.manifest import Manifest
+
+    place = Home.locate(home).existing()
+    load_settings(place.settings_file)
+    Manifest(place.warehouse, entries=False)
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        raise BadInputError(f"Port {port} cannot be used ({error.strerror}). Choose another with --port.") from error
+    with open_instance(place) as instance:
+        fail_abandoned_runs(instance)
+    print(f"The UI will be at http://{HOST}:{port} in a few seconds. Stop it with Ctrl-C.", flush=True)
+    environment = os.environ | {
+        HOME_VARIABLE: str(place.root),
+        "DAGSTER_HOME": str(place.dagster),
+        # Without this, launching a backfill spends minutes on one "planned" event for each table and month.
+        "DAGSTER_EMIT_PARTITION_SUBSET_IN_PLANNED_EVENTS": "1",
+        "PYTHONWARNINGS": "ignore",
+    }
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # with SIGINT ignored, Dagster ignores SIGTERM too
+    os.chdir(place.dagster)
+    command = ["-m", "dagster", "dev", "-m", "risk_pipeline.definitions", "--host", HOST, "--port", str(port)]
+    os.execve(sys.executable, [sys.executable, *command, "--log-level", "warning"], environment)

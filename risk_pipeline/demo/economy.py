@@ -1,0 +1,29 @@
+"""The synthetic bank's calendar and credit cycle."""
+
+import numpy as np
+import pandas as pd
+
+from risk_pipeline.months import month_end
+
+FIRST_MONTH = 2015 * 12
+
+
+def stress(month: int) -> float:
+    """How bad the times are: about 0 on average, with a recession every seven years or so."""
+    years = (month - FIRST_MONTH) / 12
+    return float(np.sin(2 * np.pi * (years - 1.4) / 7) + 0.35 * np.sin(2 * np.pi * years / 3.1))
+
+
+def gdp_growth(month: int) -> float:
+    return 0.009 - 0.017 * stress(month)
+
+
+def macro(months: range, seed: int) -> pd.DataFrame:
+    """Quarterly GDP growth, year on year, and unemployment."""
+    random = np.random.default_rng([seed, 1])
+    rows = []
+    for month in months:
+        if month % 3 == 2:
+            rows.append((month_end(month), "gdp_growth", gdp_growth(month) + random.normal(0, 0.003)))
+            rows.append((month_end(month), "unemployment", 0.09 + 0.016 * stress(month - 6) + random.normal(0, 0.002)))
+    return pd.DataFrame(rows, columns=["date", "series", "value"]).round({"value": 5})

@@ -1,0 +1,97 @@
+"""The declaration of an input, and of the rules that its rows must meet."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from risk_pipeline.inputs.problems import MOST_EXAMPLES, Example, Problem
+from risk_pipeline.warehouse.schema import REPORTING_DATE, Column, integer, text
+from risk_pipeline.warehouse.stage import Stage
+
+Kind = Literal["text", "code", "number", "rate", "integer", "flag", "date"]
+_TYPES = {"number": "DOUBLE", "rate": "DOUBLE", "integer": "BIGINT", "flag": "BOOLEAN", "date": "DATE"}
+
+EXTRA = Column("extra", "MAP(VARCHAR, VARCHAR)", "The file's other columns, as text, by their names in lower case.")
+PLACE = [text("source_file", "The file that the row came from."), integer("source_row", "Its row in that file.")]
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A column of an input. A ``rate`` may carry a % sign; a ``code`` is one of ``codes``, in any case."""
+
+    name: str
+    kind: Kind
+    description: str
+    required: bool = False
+    low: float | None = None
+    high: float | None = None
+    codes: Mapping[str, str] = field(default_factory=dict)
+    """Each accepted spelling, in lower case with underscores, and the code that it stands for."""
+    blank_with: str | None = None
+    """A required cell may be empty, with a warning, where the file has this other column and it is empty too."""
+
+    @property
+    def column(self) -> Column:
+        return Column(self.name, _TYPES.get(self.kind, "VARCHAR"), self.description)
+
+
+def codes(*names: str) -> dict[str, str]:
+    return {name: name for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class InputSpec:
+    name: str
+    description: str
+    fields: Sequence[Field]
+    dated_by: str
+    """The field that gives a row its month. Rows with no date, or dated before the axis, go in its first month."""
+    key: Sequence[str] = ()
+    any_of: Sequence[Sequence[Sequence[str]]] = ()
+    """Each item lists alternative sets of columns, of which a file must have one."""
+    sets_axis: Sequence[str] = ()
+    """The date fields that the time axis spans."""
+    gapless: bool = False
+    """Whether a month missing from the middle is bad input."""
+
+    @property
+    def monthly(self) -> bool:
+        return self.dated_by == REPORTING_DATE.name
+
+    @property
+    def columns(self) -> list[Column]:
+        return [REPORTING_DATE, *(f.column for f in self.fields if f.name != REPORTING_DATE.name), EXTRA]
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A test across rows, inputs or settings. It runs before anything is built, if all its ``inputs`` are present.
+
+    ``find`` gets a stage that sees each of ``inputs`` and ``also`` whole, with ``source_file`` and ``source_row``;
+    or one month of them at a time if the rule is ``monthly``. It is run again only when they or the settings change.
+    """
+
+    inputs: Sequence[InputSpec]
+    find: Callable[[Stage], Iterable[Problem]]
+    also: Sequence[InputSpec] = ()
+    monthly: bool = False
+
+
+def rule(
+    *inputs: InputSpec, also: Sequence[InputSpec] = (), monthly: bool = False
+) -> Callable[[Callable[[Stage], Iterable[Problem]]], Rule]:
+    return lambda find: Rule(inputs, find, also, monthly)
+
+
+def offending_rows(
+    stage: Stage, spec: InputSpec, column: str | None, what: str, remedy: str, sql: str, **params: object
+) -> list[Problem]:
+    """A problem for the rows of ``sql``, if it has any. It selects ``source_file``, ``source_row`` and ``value``."""
+    found = stage.rows(
+        f"SELECT source_file, source_row, value::VARCHAR, count(*) OVER () FROM ({sql}) "
+        f"ORDER BY source_file, source_row LIMIT {MOST_EXAMPLES}",
+        **params,
+    )
+    return (
+        [Problem(spec.name, what, remedy, column, [Example(*row[:3]) for row in found], found[0][3])] if found else []
+    )

@@ -1,0 +1,129 @@
+"""The monthly extracts of obligors and their facilities."""
+
+from collections.abc import Iterator
+
+from risk_pipeline.inputs.problems import Problem
+from risk_pipeline.inputs.spec import Field, InputSpec, codes, offending_rows, rule
+from risk_pipeline.warehouse.stage import Stage
+
+STATUSES = codes("performing", "past_due", "restructured", "unlikely_to_pay", "bad_loan") | {
+    "bonis": "performing",
+    "in_bonis": "performing",
+    "scaduto": "past_due",
+    "ristrutturato": "restructured",
+    "incaglio": "unlikely_to_pay",
+    "inadempienza_probabile": "unlikely_to_pay",
+    "utp": "unlikely_to_pay",
+    "sofferenza": "bad_loan",
+}
+REPORTING_DATE = Field("reporting_date", "date", "Any day of the month.", required=True)
+
+OBLIGORS = InputSpec(
+    "obligors",
+    "The loan book by borrower: one row per obligor, legal entity and month.",
+    [
+        REPORTING_DATE,
+        Field("obligor_id", "text", "The borrower, the same at every entity.", required=True),
+        Field("entity", "text", "The legal entity of the banking group that reports the row."),
+        Field("segment", "text", "The rating segment."),
+        Field("legal_form", "text", "The legal form, for the rules that assign a segment."),
+        Field("turnover", "number", "Yearly turnover.", low=0),
+        Field("months_on_book", "integer", "Months since the relationship began.", low=0),
+        Field("status", "code", "The administrative status.", codes=STATUSES),
+        Field("days_past_due", "integer", "Days past due.", low=0),
+        Field("score", "number", "Any number on which the log-odds of default are about linear."),
+        Field("drawn", "number", "The amount drawn.", required=True, low=0, blank_with="committed"),
+        Field("committed", "number", "The credit limit, drawn or not.", low=0),
+        Field("overdue", "number", "The amount overdue.", low=0),
+        Field("credit_balance", "number", "What the obligor has on deposit.", low=0),
+        Field("forborne", "flag", "Whether it has a forbearance measure."),
+        Field("watchlist", "flag", "Whether it is on the watch list."),
+        Field("exclusion", "text", "Why the row is outside the calibration; empty if it is inside."),
+        Field("linked_group", "text", "Obligors with the same value share their worst status."),
+        Field("holding_id", "text", "The obligor whose grade this one takes."),
+        Field("override_notches", "integer", "An analyst's override, in grades; positive is worse."),
+        Field("production_pd", "rate", "The PD of the model in production.", low=0, high=1),
+    ],
+    dated_by="reporting_date",
+    key=["reporting_date", "obligor_id", "entity"],
+    any_of=[[["segment"], ["legal_form"]], [["status"], ["days_past_due"]]],
+    sets_axis=["reporting_date"],
+    gapless=True,
+)
+
+FACILITIES = InputSpec(
+    "facilities",
+    "The loan book by contract: one row per facility and month.",
+    [
+        REPORTING_DATE,
+        Field("facility_id", "text", "The loan or credit line.", required=True),
+        Field("obligor_id", "text", "Its borrower, who must be in obligors in the same month.", required=True),
+        Field("origination_date", "date", "When it was first recognised.", required=True),
+        Field("maturity_date", "date", "When it ends."),
+        Field("drawn", "number", "The amount drawn.", required=True, low=0),
+        Field("committed", "number", "The credit limit, drawn or not.", low=0),
+        Field("origination_score", "number", "The obligor's score at origination."),
+        Field("origination_pd", "rate", "The PD at origination. Prefer the score.", low=0, high=1),
+        Field("interest_rate", "rate", "The effective yearly interest rate.", low=-0.5, high=1),
+        Field("amortisation", "code", "How it is repaid.", codes=codes("bullet", "linear", "annuity")),
+        Field("product", "text", "The product."),
+        Field("guaranteed", "flag", "Whether it has a personal guarantee."),
+        Field("mortgage", "flag", "Whether it is secured on property."),
+        Field("lgd", "rate", "Its own LGD, without downturn.", low=0, high=2),
+        Field("lgd_downturn", "rate", "Its own downturn LGD.", low=0, high=2),
+        Field("ccf", "rate", "Its own credit conversion factor.", low=0, high=2),
+        Field("provision", "number", "The provision booked, if it is not the pipeline's ECL.", low=0),
+    ],
+    dated_by="reporting_date",
+    key=["reporting_date", "facility_id"],
+    sets_axis=["reporting_date"],
+    gapless=True,
+)
+
+
+@rule(OBLIGORS, monthly=True)
+def obligors_have_a_segment_and_a_status(stage: Stage) -> Iterator[Problem]:
+    rows = "SELECT source_file, source_row, obligor_id AS value FROM obligors WHERE "
+    yield from offending_rows(
+        stage, OBLIGORS, "segment", "an obligor has no segment", "Give it a segment.", rows + "segment IS NULL"
+    )
+    yield from offending_rows(
+        stage,
+        OBLIGORS,
+        "status",
+        "an obligor has neither a status nor days_past_due",
+        "Give it one of the two.",
+        rows + "status IS NULL AND days_past_due IS NULL",
+    )
+
+
+@rule(FACILITIES, also=[OBLIGORS], monthly=True)
+def facilities_are_sound(stage: Stage) -> Iterator[Problem]:
+    yield from offending_rows(
+        stage,
+        FACILITIES,
+        "obligor_id",
+        "a facility's obligor has no row in obligors in that month",
+        "Add the obligor to obligors, or correct the id.",
+        "SELECT source_file, source_row, obligor_id AS value FROM facilities ANTI JOIN obligors USING (obligor_id)",
+    )
+    yield from offending_rows(
+        stage,
+        FACILITIES,
+        "origination_date",
+        "a facility is originated after its reporting month",
+        "Correct the date, or leave the facility out until it exists.",
+        "SELECT *, origination_date AS value FROM facilities WHERE origination_date > reporting_date",
+    )
+    yield from offending_rows(
+        stage,
+        FACILITIES,
+        "maturity_date",
+        "a facility matures before it is originated",
+        "Correct the date, or leave it empty.",
+        "SELECT *, maturity_date AS value FROM facilities WHERE last_day(maturity_date) < origination_date",
+    )
+
+
+INPUTS = [OBLIGORS, FACILITIES]
+RULES = [obligors_have_a_segment_and_a_status, facilities_are_sound]

@@ -1,0 +1,1 @@
+"""Lifetime PDs, significant increase in credit risk, and expected credit loss."""

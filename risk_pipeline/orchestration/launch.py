@@ -1,0 +1,25 @@
+"""A Dagster run in this process, for the ``run`` command."""
+
+import dagster as dg
+
+from risk_pipeline.months import month_label
+from risk_pipeline.orchestration.automation import JOB
+from risk_pipeline.orchestration.event_log import batched_events
+from risk_pipeline.orchestration.graph import build_definitions
+from risk_pipeline.orchestration.instance import open_instance, process_tag
+from risk_pipeline.orchestration.resource import CATCH_UP_TAG, Request
+
+
+def launch(request: Request) -> None:
+    """The run is filed under the last month asked for, and reports every other month that it builds."""
+    home = request.session.survey.home
+    job = build_definitions(home, request).resolve_job_def(JOB)
+    with open_instance(home) as instance, batched_events(instance):
+        job.execute_in_process(
+            instance=instance,
+            partition_key=month_label(request.months[-1]),
+            asset_selection=[dg.AssetKey(name) for name in request.needed],
+            tags={CATCH_UP_TAG: f"{month_label(request.months[0])} to {month_label(request.months[-1])}"}
+            | process_tag(),
+            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+        )

@@ -1,0 +1,132 @@
+"""Bringing a home up to date, under its lock. The command and Dagster's steps both build through a session."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from risk_pipeline.assets import TABLES
+from risk_pipeline.home import Home
+from risk_pipeline.months import describe_months
+from risk_pipeline.pipeline.intake import input_entries, store_inputs
+from risk_pipeline.pipeline.listener import Listener
+from risk_pipeline.pipeline.publish import is_published, publish
+from risk_pipeline.pipeline.survey import Survey, survey
+from risk_pipeline.settings.usage import flatten
+from risk_pipeline.warehouse.builder import Builder
+from risk_pipeline.warehouse.cleanup import remove_superseded
+from risk_pipeline.warehouse.files import remove_abandoned_scratch
+from risk_pipeline.warehouse.partition import build_partition
+from risk_pipeline.warehouse.table import Table
+
+
+class Session:
+    """Work is committed as it is done, and readers see all of it at once when the session finishes."""
+
+    def __init__(self, found: Survey, listener: Listener, force: bool) -> None:
+        self.survey = found
+        self.manifest = found.manifest
+        self.planner = found.planner
+        self.listener = listener
+        self._scan = store_inputs(found, fresh=force)
+        self._inputs = input_entries(self._scan, self.manifest.folder)
+        self._builder = Builder(self.manifest, self.planner, self._inputs, partial(found.pool.map, build_partition))
+        self._settled: dict[Table, set[int]] = {}
+        self._said: set[str] = set()
+
+    def due(self, needed: Mapping[Table, Sequence[int]]) -> bool:
+        """Whether any of these months must be built, or was built by a run that did not finish."""
+        return bool(self.manifest.records("state").get("unpublished")) or any(
+            self.planner.own_state(table, month).state != "current"
+            for table, months in needed.items()
+            for month in months
+        )
+
+    def build(self, needed: Mapping[Table, Sequence[int]], forced: Sequence[int] = ()) -> dict[Table, list[int]]:
+        """Builds what is missing or stale of ``needed``, which lists upstream first, and returns what that was."""
+        built = {}
+        for table, months in needed.items():
+            settled = self._settled.setdefault(table, set())
+            if unsettled := [month for month in months if month not in settled]:
+                built[table] = self._builder.build(table, unsettled, forced, self._progress)
+                settled.update(unsettled)
+                self._warn(table, built[table])
+        return {table: months for table, months in built.items() if months}
+
+    def finish(self) -> None:
+        """Removes what is no longer called for, publishes, and deletes files that have long been superseded."""
+        home, manifest = self.survey.home, self.manifest
+        manifest.commit(dict.fromkeys(self.planner.surplus(TABLES)))
+        provenance = self.provenance()
+        if not is_published(home, manifest, provenance):
+            publish(home, manifest, self.survey.scratch, provenance)
+        kept = [file for entry in self._inputs.values() for file in entry.files]
+        kept += [f for close in manifest.records("closed").values() for *_, e in close["entries"] for f in e["files"]]
+        remove_superseded(manifest, kept, self.survey.settings.warehouse.keep_superseded_minutes)
+
+    def provenance(self) -> dict[str, Any]:
+        calendar, estimates = self.planner.calendar, []
+        for name, table in {table.estimate: table for table in reversed(TABLES) if table.estimate}.items():
+            made = self.planner.schedule(table)
+            for month in calendar.axis:
+                used = calendar.in_force(name, month, made)
+                estimates += [[month, name, m, m == used] for m in made if (used or 0) <= m <= month]
+        return {
+            "axis": [calendar.axis.start, calendar.axis.stop],
+            "settings": flatten(self.survey.settings),
+            "input_files": [[source.input, name, source.sha256] for name, source in self._scan.sources.items()],
+            "estimates": estimates,
+        }
+
+    def _progress(self, table: Table, done: int, total: int) -> None:
+        self.listener.progress(table.name, done, total)
+
+    def _warn(self, table: Table, months: Sequence[int]) -> None:
+        """Says each new warning once. Failed checks are counted: their details are in Dagster and ``meta.warnings``."""
+        entries = {month: self.manifest.entries[table.name, month] for month in months}
+        for message in (message for entry in entries.values() for message in entry.warnings):
+            if message not in self._said:
+                self._said.add(message)
+                self.listener.warn(message)
+        for check in table.checks:
+            if failed := [month for month, entry in entries.items() if check.name in entry.offences]:
+                example = entries[failed[-1]].offences[check.name][0]
+                self.listener.warn(f"{table.name}, check {check.name}, {describe_months(failed, 3)}: {example}")
+
+
+@contextmanager
+def locked(home: Home, listener: Listener) -> Iterator[None]:
+    """One writer at a time. The system releases the lock of a process that is killed."""
+    lock = FileLock(home.existing().root / ".lock", thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        listener.note("Waiting for another run to finish.")
+        lock.acquire()
+    try:
+        remove_abandoned_scratch(home.root)
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def open_session(home: Home, listener: Listener | None = None, force: bool = False) -> Iterator[Session]:
+    """Raises ``BadInputError``, with nothing changed, if the settings or inputs have a problem."""
+    listener = listener or Listener()
+    with locked(home, listener), survey(home, listener, reread=force) as found:
+        for warning in found.warnings:
+            listener.warn(warning)
+        yield Session(found, listener, force)
+
+
+def update(
+    home: Home, tables: Sequence[Table] = TABLES, first: int | None = None, last: int | None = None
+) -> dict[Table, list[int]]:
+    """Brings tables up to date without Dagster, for a notebook or a test, and returns the months that it built."""
+    with open_session(home) as session:
+        built = session.build(session.survey.needs(tables, first, last))
+        session.finish()
+        return built

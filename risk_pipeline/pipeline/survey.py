@@ -1,0 +1,139 @@
+"""A home as it stands: its settings, its inputs read and validated, and the state of every table. Changes nothing."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from risk_pipeline.assets import GROUPS, RULES, TABLES
+from risk_pipeline.errors import BadInputError, did_you_mean
+from risk_pipeline.home import Home
+from risk_pipeline.inputs.problems import InputProblemsError
+from risk_pipeline.inputs.scan import Scan, Source, scan_inputs
+from risk_pipeline.inputs.specs import INPUTS
+from risk_pipeline.inputs.validate import Validation, validate
+from risk_pipeline.months import describe_months, month_label
+from risk_pipeline.pipeline.listener import Listener
+from risk_pipeline.settings import Settings, load_settings
+from risk_pipeline.warehouse.calendar import Approval, Calendar
+from risk_pipeline.warehouse.cleanup import damaged_files, sizes_on_disk
+from risk_pipeline.warehouse.duck import Pool, connect
+from risk_pipeline.warehouse.files import content_of, scratch_folder
+from risk_pipeline.warehouse.manifest import Manifest, Partition
+from risk_pipeline.warehouse.planner import Planner, State
+from risk_pipeline.warehouse.sql import read_parquet
+from risk_pipeline.warehouse.table import Table
+
+
+@dataclass(frozen=True)
+class Survey:
+    home: Home
+    settings: Settings
+    manifest: Manifest
+    scan: Scan
+    validation: Validation
+    planner: Planner
+    pool: Pool
+    scratch: Path
+
+    @property
+    def axis(self) -> range:
+        return self.planner.calendar.axis
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [*self.scan.warnings, *(w for warnings in self.validation.passed.values() for w in warnings)]
+        return list(dict.fromkeys(found))
+
+    def skipped_groups(self) -> dict[str, str]:
+        """Each group that cannot run, with a line that says which file would enable it."""
+        lacking = {g: [name for name in needs if not self.scan.pieces(name)] for g, needs in GROUPS.items()}
+        return {
+            group: f"Skipping {group}: add {' and '.join(f'inputs/{name}.csv' for name in names)} to enable it."
+            for group, names in lacking.items()
+            if names
+        }
+
+    def enabled(self, tables: Sequence[Table]) -> list[Table]:
+        """Those that are not an absent input or in a skipped group."""
+        skipped = self.skipped_groups()
+        return [t for t in tables if t.group not in skipped and (t.compute or self.planner.schedule(t))]
+
+    def months(self, first: int | None = None, last: int | None = None) -> range:
+        axis = self.axis
+        months = range(max(axis.start, first or 0), min(axis.stop, axis.stop if last is None else last + 1))
+        if axis and not months:
+            asked = " ".join(f"{w} {month_label(m)}" for w, m in (("from", first), ("to", last)) if m is not None)
+            raise BadInputError(f"There is no month {asked}: the inputs cover {describe_months(axis)}.")
+        return months
+
+    def needs(
+        self, tables: Sequence[Table], first: int | None = None, last: int | None = None
+    ) -> dict[Table, list[int]]:
+        """The months of these tables between two months, and all that they need upstream, upstream first."""
+        return self.planner.needs(TABLES, dict.fromkeys(tables, self.months(first, last)))
+
+    def states(self) -> dict[Partition, State]:
+        """Every month of every table, as a reader of the warehouse would find it."""
+        states = self.planner.states(self.needs(TABLES))
+        for partition, state in states.items():
+            entry = self.manifest.entries.get(partition)
+            if entry and state.state == "current" and entry.changed > self.manifest.published:
+                seen = entry.created <= self.manifest.published
+                states[partition] = State("stale" if seen else "missing", "built by a run that has not finished")
+        removed = State("stale", "its inputs or settings no longer call for it; a run removes it")
+        return states | dict.fromkeys(self.planner.surplus(TABLES), removed)
+
+
+def select_tables(names: Sequence[str]) -> list[Table]:
+    """The tables with these names or in these groups; all of them if there is no name."""
+    known = [*GROUPS, "inputs", *(table.name for table in TABLES)]
+    for name in names:
+        if name not in known:
+            hint = did_you_mean(name, known) or f" The groups are {', '.join(GROUPS)}."
+            raise BadInputError(f"There is no table or group '{name}'.{hint}")
+    return [table for table in TABLES if not names or table.name in names or table.group in names]
+
+
+@contextmanager
+def survey(
+    home: Home, listener: Listener | None = None, settings: Settings | None = None, reread: bool = False
+) -> Iterator[Survey]:
+    """Raises ``BadInputError`` with every problem of the inputs. ``reread`` trusts nothing that was read before."""
+    listener = listener or Listener()
+    settings = settings or load_settings(home.existing().settings_file)
+    manifest = Manifest(home.warehouse)
+    with scratch_folder(home.root) as scratch, closing(Pool(settings.warehouse, scratch)) as pool:
+        damaged = damaged_files(manifest)
+        known = {} if reread else _stored_sources(manifest, damaged)
+        while True:
+            scan = scan_inputs(home, settings, known, pool, scratch, listener.progress)
+            passed = {} if reread else manifest.records("validated")
+            validation = validate(scan, RULES, settings, manifest.folder, pool, passed)
+            if not validation.problems or not any(source.borrowed for source in scan.sources.values()):
+                break
+            # Borrowed pieces may number their rows otherwise than the file does, and a message must be exact.
+            known = {name: source for name, source in scan.sources.items() if not source.borrowed}
+        if problems := [*scan.problems, *validation.problems]:
+            raise InputProblemsError(problems)
+        pieces = {name: scan.pieces(name) for name in INPUTS}
+        months = {name: [m for m in found if m in scan.axis] for name, found in pieces.items()}
+        content = {(n, m): content_of(p.hash_sum for p in found) for n in pieces for m, found in pieces[n].items()}
+        calendar = Calendar(settings, scan.axis, months, _approvals(scan, manifest.folder))
+        planner = Planner(calendar, manifest.entries, content, damaged)
+        yield Survey(home, settings, manifest, scan, validation, planner, pool, scratch)
+
+
+def _stored_sources(manifest: Manifest, damaged: set[str]) -> Mapping[str, Source]:
+    usable = set(sizes_on_disk(manifest.folder)) - damaged
+    sources = {name: Source.from_record(record) for name, record in manifest.records("source").items()}
+    return {name: source for name, source in sources.items() if all(p.file in usable for p in source.reading.pieces)}
+
+
+def _approvals(scan: Scan, folder: Path) -> list[Approval]:
+    files = [folder / piece.file for pieces in scan.pieces("approvals").values() for piece in pieces]
+    if not files:
+        return []
+    with closing(connect()) as connection:
+        sql = f"SELECT month_index(estimated_on), month_index(valid_from), estimate FROM {read_parquet(files)}"
+        return sorted(Approval(*row) for row in connection.execute(sql).fetchall())

@@ -1,0 +1,80 @@
+"""Which settings a calculation read, so that only a change to those makes its result stale."""
+
+import json
+from typing import Any, cast
+
+from pydantic_core import to_jsonable_python
+
+from risk_pipeline.settings.base import Section
+from risk_pipeline.settings.model import SegmentSettings, Settings
+
+_EVERY_SEGMENT = "segments.*."
+
+
+def setting_text(settings: Settings, path: str) -> str | None:
+    """A setting's value as JSON, or None if there is no such setting.
+
+    ``segments.*.KEY`` gives the segments whose KEY is not the default, with their values.
+    """
+    try:
+        value: Any = settings
+        if path.startswith(_EVERY_SEGMENT):
+            value = _by_segment(settings, path.removeprefix(_EVERY_SEGMENT))
+        else:
+            for part in path.split("."):
+                value = getattr(value, part)
+    except AttributeError:
+        return None
+    return json.dumps(to_jsonable_python(value), ensure_ascii=False)
+
+
+def flatten(settings: Settings) -> dict[str, str]:
+    """Every setting by its dotted name, with its value as JSON."""
+
+    def walk(prefix: str, value: Any) -> dict[str, str]:
+        if not isinstance(value, dict):
+            return {prefix: json.dumps(value, ensure_ascii=False)}
+        return {k: v for key, item in value.items() for k, v in walk(f"{prefix}.{key}".lstrip("."), item).items()}
+
+    return walk("", settings.model_dump(mode="json"))
+
+
+class Usage:
+    """Hands out the settings, and notes each one that is read."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._paths: set[str] = set()
+        self.settings = cast(Settings, _Watched(settings, "", self._paths))
+
+    def by_segment(self, key: str) -> tuple[dict[str, Any], Any]:
+        """One segment setting: the segments where it is not the default, and the default."""
+        self._paths.add(_EVERY_SEGMENT + key)
+        return _by_segment(self._settings, key), getattr(SegmentSettings(), key)
+
+    def read(self) -> dict[str, str | None]:
+        return {path: setting_text(self._settings, path) for path in sorted(self._paths)}
+
+
+def _by_segment(settings: Settings, key: str) -> dict[str, Any]:
+    default = getattr(SegmentSettings(), key)
+    values = {name: getattr(segment, key) for name, segment in sorted(settings.segments.items())}
+    return {name: value for name, value in values.items() if value != default}
+
+
+class _Watched:
+    def __init__(self, section: Section, prefix: str, paths: set[str]) -> None:
+        self._section, self._prefix, self._paths = section, prefix, paths
+
+    def __getattr__(self, name: str) -> Any:
+        kind = type(self._section)
+        if name not in kind.model_fields:
+            if name.startswith(("model_", "_")):
+                raise AttributeError(f"{name}: a stage reads its settings one by one")
+            # A property or method of the section runs on this view, so that what it reads is noted too.
+            return getattr(kind, name).__get__(self, kind)
+        value = getattr(self._section, name)
+        if isinstance(value, Section):
+            return _Watched(value, f"{self._prefix}{name}.", self._paths)
+        self._paths.add(self._prefix + name)
+        return value

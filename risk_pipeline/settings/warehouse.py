@@ -1,0 +1,20 @@
+from typing import Annotated
+
+from pydantic import Field
+
+from risk_pipeline.settings.base import Amount, Positive, Section
+
+Size = Annotated[str, Field(pattern=r"^[1-9][0-9]*(\.[0-9]+)? ?(MB|GB|TB|MiB|GiB|TiB)$")]
+
+
+class WarehouseSettings(Section):
+    """Resources. None of these changes a result."""
+
+    memory_limit: Size = "2GB"
+    """Memory for DuckDB, over all the months being built at once. Beyond it, work spills to disk."""
+    threads: Positive | None = None
+    """Cores to use; all of them if absent."""
+    keep_superseded_minutes: Amount = 60
+    """How long a replaced data file stays for readers that opened the warehouse before."""
+    schedule: Annotated[str, Field(pattern=r"^\S+( \S+){4}$")] = "0 6 5 * *"
+    """When Dagster's monthly schedule runs, as a cron line in UTC."""

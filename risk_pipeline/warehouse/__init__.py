@@ -1,0 +1,1 @@
+"""The warehouse: declarations of tables, what is stale, building, and publishing."""

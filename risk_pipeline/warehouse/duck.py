@@ -1,0 +1,92 @@
+"""DuckDB connections: offline, within their share of memory, and a pool of them for work on many months."""
+
+import os
+import queue
+import re
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+import duckdb
+
+from risk_pipeline.settings.warehouse import WarehouseSettings
+from risk_pipeline.warehouse.sql import sql_file
+
+Connection = duckdb.DuckDBPyConnection
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+MACROS = sql_file("macros.sql")
+_UNITS = {"MB": 1e6, "GB": 1e9, "TB": 1e12, "MiB": 2**20, "GiB": 2**30, "TiB": 2**40}
+_LEAST_BYTES_PER_MONTH = 900e6
+
+
+def connect(**config: Any) -> Connection:
+    """An in-memory database with the project's macros, which sees no Python variable and downloads nothing."""
+    connection = duckdb.connect(config=OFFLINE | {"python_enable_replacements": False} | config)
+    connection.execute("SET enable_progress_bar = false; SET GLOBAL TimeZone = 'UTC';" + MACROS)
+    return connection
+
+
+def one_row(connection: Connection, sql: str) -> tuple[Any, ...]:
+    (row,) = connection.execute(sql).fetchall()
+    return row
+
+
+class Pool:
+    """Runs pieces of work side by side, each in a database of its own; a lone piece gets every core."""
+
+    def __init__(self, settings: WarehouseSettings, spill: Path) -> None:
+        size = re.fullmatch(r"([0-9.]+) ?(\w+)", settings.memory_limit)
+        assert size
+        self._bytes = float(size[1]) * _UNITS[size[2]]
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._threads = settings.threads or cores or 1
+        self._spill = spill
+        self._connections: list[Connection] = []
+
+    def map(self, work: Callable[[Connection, Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """The results, in the order of the items."""
+        width = max(1, min(self._threads, len(items), int(self._bytes // _LEAST_BYTES_PER_MONTH)))
+        idle: queue.SimpleQueue[Connection] = queue.SimpleQueue()
+        for connection in self._sized(width):
+            idle.put(connection)
+
+        def borrow(item: Item) -> Result:
+            connection = idle.get()
+            try:
+                return work(connection, item)
+            finally:
+                idle.put(connection)
+
+        executor = ThreadPoolExecutor(width)
+        try:
+            yield from executor.map(borrow, items)
+        except BaseException:
+            executor.shutdown(wait=False, cancel_futures=True)
+            for connection in self._connections:
+                connection.interrupt()
+            raise
+        finally:
+            executor.shutdown()
+
+    def close(self) -> None:
+        while self._connections:
+            self._connections.pop().close()
+
+    def _sized(self, width: int) -> list[Connection]:
+        if len(self._connections) != width:
+            self.close()
+            self._connections = [
+                connect(
+                    threads=max(1, self._threads // width),
+                    memory_limit=f"{int(self._bytes / width)}B",
+                    temp_directory=str(self._spill / f"spill-{uuid.uuid4().hex}"),
+                    enable_external_file_cache=False,
+                )
+                for _ in range(width)
+            ]
+        return self._connections

@@ -1,0 +1,58 @@
+"""Data files: new names, flushing, the content hash, and scratch space."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+from risk_pipeline.months import month_label
+from risk_pipeline.warehouse.schema import Column
+from risk_pipeline.warehouse.sql import identifier
+
+PARQUET_OPTIONS = "FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false"
+NO_CONTENT = "0" * 16
+
+
+def new_file_name(table: str, month: int) -> str:
+    """A name that was never used before, so that no reader can mix two versions of a month."""
+    return f"{table}/{month_label(month)}-{uuid.uuid4().hex[:16]}.parquet"
+
+
+def flush(path: Path) -> None:
+    """Forces a file, or a folder's list of files, to disk."""
+    if os.name == "nt" and path.is_dir():
+        return
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def content_sql(columns: Sequence[Column]) -> str:
+    """An aggregate of the rows' hashes. It is a sum, so neither their order nor their split over files matters."""
+    return f"coalesce(sum(hash(hash({', '.join(identifier(column.name) for column in columns)}))), 0)"
+
+
+def content_of(sums: Iterable[int]) -> str:
+    return f"{sum(sums) % 2**64:016x}"
+
+
+@contextmanager
+def scratch_folder(home: Path) -> Iterator[Path]:
+    """A folder for this process's temporary files, on the home's disk if that can be written to."""
+    parent = home if os.access(home, os.W_OK) else None
+    with tempfile.TemporaryDirectory(prefix=f".scratch-{os.getpid()}-", dir=parent) as folder:
+        yield Path(folder)
+
+
+def remove_abandoned_scratch(home: Path) -> None:
+    for folder in home.glob(".scratch-*-*"):
+        owner = folder.name.split("-")[1]
+        if owner.isdigit() and not psutil.pid_exists(int(owner)):
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,139 @@
+"""Building one month of one table: compute it, write it to a new file, and check what was written."""
+
+import math
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from risk_pipeline.errors import PipelineError
+from risk_pipeline.months import month_end, month_label
+from risk_pipeline.settings import Settings
+from risk_pipeline.warehouse.duck import Connection
+from risk_pipeline.warehouse.files import NO_CONTENT, PARQUET_OPTIONS, content_of, content_sql, flush, new_file_name
+from risk_pipeline.warehouse.manifest import Entry
+from risk_pipeline.warehouse.sql import identifier, literal
+from risk_pipeline.warehouse.stage import Query, Stage, Upstream
+from risk_pipeline.warehouse.table import Table
+
+KEY_CHECK = "key_and_numbers"
+_MOST_OFFENCES = 20
+
+
+class CheckFailedError(PipelineError):
+    """A blocking check failed, so the month was not stored."""
+
+    def __init__(self, table: str, month: int, check: str, offences: list[str]) -> None:
+        super().__init__(table, month, check, offences)
+        self.table, self.month, self.check, self.offences = table, month, check, offences
+
+    def __str__(self) -> str:
+        return f"{self.table}, {month_label(self.month)}: the check {self.check} failed: {'; '.join(self.offences)}"
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that it takes to build one month, here or on another machine that sees the same folders."""
+
+    table: Table
+    month: int
+    settings: Settings
+    upstream: Mapping[str, Upstream]
+    folder: Path
+
+
+def build_partition(connection: Connection, job: Job) -> Entry:
+    """The month's entry, but for the hashes of code and upstream and the generations, which the builder adds."""
+    name = new_file_name(job.table.name, job.month)
+    file = job.folder / name
+    try:
+        with closing(Stage(connection, job.table.name, job.month, job.settings, job.upstream)) as stage:
+            rows = _write(stage, job.table, file)
+            if not rows:
+                file.unlink(missing_ok=True)
+            stage.define(job.table.name, Upstream(job.table.columns, {job.month: [file]} if rows else {}).select())
+            content, figures, offences = _audit(stage, job.table) if rows else (NO_CONTENT, {}, {})
+            offences |= _query_offences(stage, job.table)
+            for check in [KEY_CHECK, *(check.name for check in job.table.checks if check.blocking)]:
+                if check in offences:
+                    raise CheckFailedError(job.table.name, job.month, check, offences[check])
+            picture = job.table.picture(stage) if job.table.picture and rows else None
+            if rows:
+                flush(file)
+            return Entry(
+                files={name: file.stat().st_size} if rows else {},
+                rows=rows,
+                content=content,
+                schema="",
+                code="",
+                settings=stage.usage.read(),
+                figures=figures,
+                picture=picture,
+                offences=offences,
+                warnings=stage.warnings,
+            )
+    except BaseException as error:
+        file.unlink(missing_ok=True)
+        if isinstance(error, duckdb.Error):
+            raise PipelineError(f"{job.table.name}, {month_label(job.month)}: {error}") from error
+        raise
+
+
+def _write(stage: Stage, table: Table, file: Path) -> int:
+    assert table.compute
+    result = table.compute(stage)
+    if not isinstance(result, Query):
+        if result.empty:
+            return 0
+        stage.define("result", result)
+        result = stage.query("FROM result")
+    casts = ", ".join(f"{identifier(c.name)}::{c.type} AS {identifier(c.name)}" for c in table.columns[1:])
+    select = f"SELECT {literal(month_end(stage.month))} AS reporting_date, {casts} FROM ({result.sql})"
+    file.parent.mkdir(parents=True, exist_ok=True)
+    ((rows,),) = stage.connection.execute(f"COPY ({select}) TO {literal(file)} ({PARQUET_OPTIONS})").fetchall()
+    return int(rows)
+
+
+def _audit(stage: Stage, table: Table) -> tuple[str, dict[str, Any], dict[str, list[str]]]:
+    """The content hash, the headline figures and the row-level checks, in one pass over the new file."""
+    key = [identifier(column.name) for column in table.key]
+    doubles = [identifier(column.name) for column in table.columns if column.type == "DOUBLE"]
+    sound = " AND ".join(["true", *(f"{c} IS NOT NULL" for c in key), *(f"isfinite({c})" for c in doubles)])
+    conditions = {KEY_CHECK: sound} | {check.name: check.sql for check in table.checks if not check.is_query}
+    aggregates = [
+        content_sql(table.columns),
+        f"count(*) - count(DISTINCT hash({', '.join(key) or 0}))",
+        *(f"count_if(NOT ({condition}))" for condition in conditions.values()),
+        *table.figures.values(),
+    ]
+    ((content, repeats, *values),) = stage.rows(f"SELECT {', '.join(aggregates)} FROM {table.name}")
+    offences = {}
+    for (name, condition), count in zip(conditions.items(), values, strict=False):
+        if count:
+            ((example,),) = stage.rows(f"SELECT min(t::VARCHAR) FROM {table.name} AS t WHERE NOT ({condition})")
+            offences[name] = [f"{count:,} rows, such as {example}"]
+    if repeats:
+        keys = f"({', '.join(key) or 0})"
+        repeated = stage.rows(f"SELECT {keys}::VARCHAR FROM {table.name} GROUP BY ALL HAVING count(*) > 1 LIMIT 3")
+        if repeated:
+            offences[KEY_CHECK] = [f"the key {value} is repeated" for (value,) in repeated]
+    figures = {name: _plain(value) for name, value in zip(table.figures, values[len(conditions) :], strict=True)}
+    return content_of([content]), {name: value for name, value in figures.items() if value is not None}, offences
+
+
+def _query_offences(stage: Stage, table: Table) -> dict[str, list[str]]:
+    offences = {}
+    for check in table.checks:
+        if check.is_query and (found := sorted(str(row[0]) for row in stage.rows(check.sql))):
+            more = [f"and {len(found) - _MOST_OFFENCES:,} more"] if len(found) > _MOST_OFFENCES else []
+            offences[check.name] = found[:_MOST_OFFENCES] + more
+    return offences
+
+
+def _plain(value: Any) -> int | float | str | None:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if value is None or isinstance(value, int | float) else str(value)

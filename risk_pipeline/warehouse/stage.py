@@ -1,0 +1,144 @@
+"""What a table's function is given: its month, its settings, and its upstream windows as SQL relations."""
+
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from risk_pipeline.months import month_end
+from risk_pipeline.settings import Settings
+from risk_pipeline.settings.usage import Usage
+from risk_pipeline.warehouse.duck import Connection
+from risk_pipeline.warehouse.schema import Column, no_rows
+from risk_pipeline.warehouse.sql import Sql, bind, identifier, lookup, read_parquet
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Upstream:
+    """The data files of one window, by month. Months without rows are left out."""
+
+    columns: Sequence[Column]
+    files: Mapping[int, Sequence[Path]]
+
+    def select(self, months: Sequence[int] | None = None) -> Sql:
+        files = [file for month in (self.files if months is None else months) for file in self.files.get(month, ())]
+        if not files:
+            return no_rows(self.columns)
+        return Sql(f"SELECT {', '.join(identifier(c.name) for c in self.columns)} FROM {read_parquet(files)}")
+
+
+@dataclass(frozen=True)
+class Query:
+    """A month's rows as SQL that has not run yet. They go from DuckDB to the data file without touching Python."""
+
+    sql: str
+
+
+class Stage:
+    """One month of one table, while it is being built.
+
+    SQL given to a stage sees each declared window by name, and each step defined so far. ``$name`` is a keyword
+    argument, quoted as a value; ``$month`` and ``$reporting_date`` are the month's index and last day; and a dotted
+    name such as ``$pd.history_years`` is that setting.
+    """
+
+    def __init__(
+        self, connection: Connection, name: str, month: int, settings: Settings, upstream: Mapping[str, Upstream]
+    ) -> None:
+        self.name = name
+        self.month = month
+        self.usage = Usage(settings)
+        self.settings = self.usage.settings
+        self.warnings: list[str] = []
+        self.connection = connection
+        self._upstream = upstream
+        self._steps: dict[str, str] = {alias: window.select() for alias, window in upstream.items()}
+        self._undo: list[str] = []
+
+    def months(self, alias: str) -> list[int]:
+        """The months of a window that have rows."""
+        return sorted(self._upstream[alias].files)
+
+    def part(self, alias: str, *months: int) -> Sql:
+        """Some months of a window, as a relation to pass as a parameter. Other months' files are not opened."""
+        return Sql(f"({self._upstream[alias].select(months)})")
+
+    def segment_setting(self, key: str, segment: str) -> Any:
+        values, default = self.usage.by_segment(key)
+        return values.get(segment, default)
+
+    def segment_setting_sql(self, key: str, segment: str = "segment") -> Sql:
+        """A segment setting as an expression of the SQL column ``segment``."""
+        return lookup(segment, *self.usage.by_segment(key))
+
+    def seed(self, *parts: object) -> int:
+        """A seed of this table and month's own, and of whatever else is named, such as a segment."""
+        words = repr([self.settings.seed, self.name, self.month, *map(str, parts)])
+        return int.from_bytes(hashlib.sha256(words.encode()).digest()[:8])
+
+    def warn(self, message: str) -> None:
+        """Tells the user. A run shows each distinct message once, so leave the month out of it."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def define(self, name: str, rows: "str | pd.DataFrame", /, **params: Any) -> None:
+        """Names a step, or a small frame, for later SQL. A step is worked out anew wherever it is used."""
+        self._steps.pop(name, None)
+        if isinstance(rows, str):
+            self._steps[name] = self.bind(rows, **params)
+        else:
+            self.connection.register(f"_{name}", rows)
+            self._undo.append(f"DROP VIEW IF EXISTS _{name}")
+            self._steps[name] = f"FROM _{name}"
+
+    def keep(self, name: str, sql: str, /, **params: Any) -> None:
+        """As ``define``, but works the step out once, now."""
+        self.connection.execute(f"CREATE OR REPLACE TEMP TABLE _kept_{name} AS {self.query(sql, **params).sql}")
+        self._undo.append(f"DROP TABLE IF EXISTS _kept_{name}")
+        self.define(name, f"FROM _kept_{name}")
+
+    def macro(self, signature: str, body: str, /, **params: Any) -> None:
+        """Defines a SQL function, such as ``grade_rank(p)``, for later SQL."""
+        self.connection.execute(f"CREATE OR REPLACE TEMP MACRO {signature} AS {self.bind(body, **params)}")
+        self._undo.append(f"DROP MACRO IF EXISTS temp.{signature.partition('(')[0]}")
+
+    def query(self, sql: str, /, **params: Any) -> Query:
+        body = self.bind(sql, **params)
+        wanted, steps = set(_words(body)), []
+        for name, step in reversed(self._steps.items()):
+            if name in wanted:
+                wanted |= _words(step)
+                steps.append(f"{identifier(name)} AS NOT MATERIALIZED ({step})")
+        return Query(f"WITH {', '.join(reversed(steps))} FROM ({body})" if steps else body)
+
+    def rows(self, sql: str, /, **params: Any) -> list[tuple[Any, ...]]:
+        return self.connection.execute(self.query(sql, **params).sql).fetchall()
+
+    def frame(self, sql: str, /, **params: Any) -> "pd.DataFrame":
+        """A small result. Give it an ORDER BY: a result must not depend on the order of rows in a file."""
+        return self.connection.execute(self.query(sql, **params).sql).df()
+
+    def arrays(self, sql: str, /, **params: Any) -> "dict[str, np.ndarray]":
+        """A result as one array per column, masked where there are nulls. Give it an ORDER BY."""
+        columns: dict[str, Any] = self.connection.execute(self.query(sql, **params).sql).fetchnumpy()
+        return columns
+
+    def bind(self, sql: str, /, **params: Any) -> str:
+        known = {"month": self.month, "reporting_date": month_end(self.month)} | params
+        return bind(sql, lambda name: reduce(getattr, name.split("."), self.settings) if "." in name else known[name])
+
+    def close(self) -> None:
+        if self._undo:
+            self.connection.execute(";".join(dict.fromkeys(self._undo)))
+
+
+@lru_cache(maxsize=256)
+def _words(sql: str) -> frozenset[str]:
+    return frozenset(re.findall(r"\w+", re.sub(r"read_parquet\(\[.*?\], hive_partitioning", "", sql)))

@@ -1,0 +1,66 @@
+"""The ways in which a table can depend on another. None of them reaches a later month."""
+
+from collections.abc import Callable, Sequence
+
+from risk_pipeline.settings import Settings
+from risk_pipeline.warehouse.calendar import Calendar
+from risk_pipeline.warehouse.table import Pick, Span, Table, Window
+
+
+def window(
+    table: Table, span: Span | Callable[[Settings], Span | None], alias: str | None = None, pick: Pick | None = None
+) -> Window:
+    """The months between two offsets, both included. A function of the settings may give None for no month at all."""
+    return Window(table, alias or table.name, span if callable(span) else lambda _: span, pick)
+
+
+def same_month(table: Table, alias: str | None = None) -> Window:
+    return window(table, _this_month, alias)
+
+
+def previous_month(table: Table, alias: str | None = None) -> Window:
+    return window(table, _last_month, alias or f"previous_{table.name}")
+
+
+def own_previous_month(alias: str = "previous") -> Window:
+    """The table's own last month, to carry a state. Its months are then built one after another."""
+    return Window(None, alias, _last_month)
+
+
+def history(table: Table, alias: str | None = None) -> Window:
+    """This month and every earlier one."""
+    return window(table, _until_now, alias)
+
+
+def latest(table: Table, alias: str | None = None) -> Window:
+    """The last month, at or before this one, in which the table is built."""
+    return window(table, _until_now, alias, _pick_latest)
+
+
+def in_force(table: Table, alias: str | None = None) -> Window:
+    """The yearly estimate that this month uses: the latest, or under ``require_approval`` the latest approved."""
+    estimate = table.estimate
+    if estimate is None:
+        raise ValueError(f"{table.name} is not declared as part of an estimate")
+
+    def pick(calendar: Calendar, month: int, built: Sequence[int]) -> Sequence[int]:
+        chosen = calendar.in_force(estimate, month, built)
+        return [] if chosen is None else [chosen]
+
+    return window(table, _until_now, alias, pick)
+
+
+def _this_month(_: Settings) -> Span:
+    return 0, 0
+
+
+def _last_month(_: Settings) -> Span:
+    return -1, -1
+
+
+def _until_now(_: Settings) -> Span:
+    return None, 0
+
+
+def _pick_latest(_calendar: Calendar, _month: int, built: Sequence[int]) -> Sequence[int]:
+    return built[-1:]

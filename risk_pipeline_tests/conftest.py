@@ -1,0 +1,49 @@
+"""Homes that many tests read. Each is built once, whichever worker asks first. Copy one before changing it."""
+
+import os
+import shutil
+
+import pytest
+from filelock import FileLock
+from hypothesis import settings
+
+from risk_pipeline.demo import write_demo
+from risk_pipeline.home import Home
+
+pytest.register_assert_rewrite("risk_pipeline_tests.kit")
+
+from risk_pipeline_tests.kit import build, copy_home, outside  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+DEMO = {"obligors": 2500, "months": 84, "seed": 0}
+
+
+@pytest.fixture(scope="session")
+def built_once(tmp_path_factory):
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def get(name, write):
+        home = Home(base / name)
+        with FileLock(base / f"{name}.lock"):
+            if not home.catalog.exists():
+                shutil.rmtree(home.root, ignore_errors=True)
+                write(home)
+                build(home)
+        return home
+
+    return get
+
+
+@pytest.fixture(scope="session")
+def demo_home(built_once):
+    """A small synthetic bank, 2015-01 to 2021-12, with every table built. Its first calibration is that of 2020-07."""
+    return built_once("demo", lambda home: write_demo(home, **DEMO))
+
+
+@pytest.fixture(scope="session")
+def public_home(built_once):
+    """Gives a public portfolio by name, with every table built."""
+    return lambda name: built_once(name, lambda home: copy_home(outside(f"public-data/{name}"), home.root))

@@ -1,0 +1,103 @@
+"""What the tests share: small homes, building them, and reading them back."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from risk_pipeline.assets import TABLES
+from risk_pipeline.home import Home
+from risk_pipeline.months import month_end, parse_month
+from risk_pipeline.pipeline.session import update
+from risk_pipeline.pipeline.survey import select_tables
+from risk_pipeline.warehouse.catalog import open_catalog
+
+ROOT = Path(__file__).parent.parent
+OUTSIDE = ROOT.parent / "shared"
+
+
+def outside(path):
+    """A published table or public portfolio, which is not ours to distribute. Skips the test where it is absent."""
+    if not (OUTSIDE / path).exists():
+        pytest.skip(f"{path} is not beside this checkout")
+    return OUTSIDE / path
+
+
+def copy_home(source, target):
+    shutil.copytree(source, target, copy_function=shutil.copyfile)
+    for folder in [target, *target.rglob("*/")]:
+        folder.chmod(0o755)
+    return Home(target)
+
+
+def end(label, later=0):
+    """The last day of the month ``YYYY-MM``, or of a later one."""
+    return month_end(parse_month(label) + later)
+
+
+def write_input(home, name, rows):
+    """``rows`` is CSV text, or a list of dictionaries that need not all have the same keys."""
+    home.inputs.mkdir(parents=True, exist_ok=True)
+    with (home.inputs / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+        if isinstance(rows, str):
+            file.write(rows)
+        else:
+            writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+            writer.writeheader()
+            writer.writerows(rows)
+
+
+def make_home(folder, settings="", **inputs):
+    home = Home(folder)
+    home.inputs.mkdir(parents=True, exist_ok=True)
+    home.settings_file.write_text(settings, encoding="utf-8")
+    for name, rows in inputs.items():
+        write_input(home, name, rows)
+    return home
+
+
+def build(home, *names, first=None, last=None):
+    """Builds tables or groups, or everything, without Dagster. Returns the months built, by table name."""
+    bounds = [month and parse_month(month) for month in (first, last)]
+    return {table.name: months for table, months in update(home, select_tables(names), *bounds).items()}
+
+
+def rows(home, sql):
+    with open_catalog(home) as connection:
+        return connection.execute(sql).fetchall()
+
+
+def frame(home, sql):
+    with open_catalog(home) as connection:
+        return connection.execute(sql).df()
+
+
+def contents(home, last="9999-12", inputs=False):
+    """A digest of each month of each table, read through the catalog and by other means than the manifest's hash."""
+    found = {}
+    with open_catalog(home) as connection:
+        for table in TABLES:
+            if table.compute or inputs:
+                digests = connection.execute(
+                    f"SELECT reporting_date, md5(string_agg(t::VARCHAR, '' ORDER BY t::VARCHAR)) FROM {table.name} AS t "
+                    f"WHERE reporting_date <= '{end(last)}' GROUP BY 1"
+                )
+                found |= {(table.name, str(month)): digest for month, digest in digests.fetchall()}
+    return found
+
+
+def command(*arguments, home=None):
+    return [sys.executable, "-m", "risk_pipeline", *map(str, arguments), *(["--home", str(home.root)] if home else [])]
+
+
+def cli(*arguments, home=None, status=0):
+    """Runs the real command in a process of its own, and holds it to an exit status."""
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(command(*arguments, home=home), capture_output=True, text=True, env=environment, timeout=900)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
