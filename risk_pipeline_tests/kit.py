@@ -83,7 +83,7 @@ def contents(home, last="9999-12", inputs=False):
         for table in TABLES:
             if table.compute or inputs:
                 digests = connection.execute(
-                    f"SELECT reporting_date, md5(string_agg(t::VARCHAR, '' ORDER BY t::VARCHAR)) FROM {table.name} AS t "
+                    f"SELECT reporting_date, md5(string_agg(t::VARCHAR, '' ORDER BY t::VARCHAR)) FROM {table.name} t "
                     f"WHERE reporting_date <= '{end(last)}' GROUP BY 1"
                 )
                 found |= {(table.name, str(month)): digest for month, digest in digests.fetchall()}

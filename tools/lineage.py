@@ -24,7 +24,7 @@ class _NamedUpstream(Upstream):
         object.__setattr__(self, "name", table.name)
 
     def select(self, months=None):
-        return Sql(f"SELECT {', '.join(identifier(c.name) for c in self.columns)} FROM {SOURCES}.{self.name}")
+        return Sql(f"SELECT * FROM {SOURCES}.{self.name}")
 
 
 class _DryStage(Stage):
@@ -71,6 +71,8 @@ def _align_unions(query):
 
 
 def _trace(table, sql, frames):
+    read = {source.name: {c.name: "TEXT" for c in source.columns} for source in [table, *table.upstream]}
+    schema = {SOURCES: read} | ({"frames": frames} if frames else {})
     query = sqlglot.parse_one(sql, dialect="duckdb")
     for source in query.find_all(exp.Table):
         if source.name in frames and not source.db:
@@ -78,11 +80,9 @@ def _trace(table, sql, frames):
     for join in list(query.find_all(exp.Join)):
         if join.kind in ("SEMI", "ANTI"):  # they filter rows, and add no column
             join.pop()
-    query = qualify(
-        query, schema={"frames": frames} if frames else None, dialect="duckdb", validate_qualify_columns=False
-    )
+    query = qualify(query, schema=schema, dialect="duckdb", validate_qualify_columns=False)
     _align_unions(query)
-    nodes = lineage(None, query, scope=build_scope(query), dialect="duckdb", trim_selects=False)
+    nodes = lineage(None, query, schema=None, scope=build_scope(query), dialect="duckdb", trim_selects=False)
     traced = {}
     for column in table.columns[1:]:
         leaves = {

@@ -7,15 +7,17 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+import tomlkit
 
-from risk_pipeline.demo import extracts
+from risk_pipeline.demo import bonds, extracts, provisions, workouts
 from risk_pipeline.demo.book import Book
 from risk_pipeline.demo.economy import FIRST_MONTH, macro
-from risk_pipeline.demo.settings import settings_text
+from risk_pipeline.demo.settings import loan_settings
 from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
 from risk_pipeline.months import month_label
 
+_DOMAINS = (workouts, bonds, provisions)
 _MARKER = ".demo"
 """Lists the hash of every file that the demo wrote. A hash is listed before its file appears."""
 
@@ -47,13 +49,20 @@ def write_demo(
             progress("writing the synthetic bank", done, months)
     for name, frame in _small_inputs(book, axis, seed).items():
         write(f"inputs/{name}.csv", frame.to_csv(index=False, lineterminator="\n").encode())
-    write(home.settings_file.name, settings_text().encode())
+    write(home.settings_file.name, _settings_text().encode())
     for file in earlier - written:
         file.unlink()
 
 
 def _small_inputs(book: Book, axis: range, seed: int) -> dict[str, pd.DataFrame]:
-    return {"macro": macro(axis, seed)}
+    others = [domain.inputs(book, axis, seed) for domain in _DOMAINS]
+    return {"macro": macro(axis, seed)} | {name: frame for inputs in others for name, frame in inputs.items()}
+
+
+def _settings_text() -> str:
+    """The domains each have tables of their own in the file."""
+    tables = loan_settings() | {name: table for domain in _DOMAINS for name, table in domain.SETTINGS.items()}
+    return "# Settings of the synthetic demo bank.\n\n" + tomlkit.dumps(tables)
 
 
 def _parquet(table: pa.Table) -> bytes:

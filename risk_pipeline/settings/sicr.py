@@ -10,6 +10,8 @@ class SicrSettings(Section):
 
     lpdr: Literal["forward", "shift"] = "forward"
     """How today's lifetime PD is compared with the one at origination."""
+    annualised: bool = False
+    """Compare annualised PDs, whose ratio does not flatten on very long loans."""
     term_structure: Literal["markov", "constant_hazard"] = "markov"
     """How a grade's one-year PD extends over the years."""
     method: Literal["cluster", "fixed"] = "cluster"

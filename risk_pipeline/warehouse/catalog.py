@@ -90,7 +90,8 @@ def _read(files: Sequence[str], home: Path) -> str:
     temporary = "current_setting('temp_directory')"
     folder = (
         f"coalesce(getvariable('{HOME_VARIABLE}') || '/', "
-        f"CASE WHEN ends_with({temporary}, '{suffix}') THEN left({temporary}, -{len(suffix)}) END, {literal(f'{home}/')})"
+        f"CASE WHEN ends_with({temporary}, '{suffix}') THEN left({temporary}, -{len(suffix)}) END, "
+        f"{literal(f'{home}/')})"
     )
     escaped = rf"regexp_replace({folder}, '([*?\[])', '[\1]', 'g')"
     listed = literal("|".join(f"@warehouse/{file}" for file in files))

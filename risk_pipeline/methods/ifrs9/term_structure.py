@@ -10,7 +10,7 @@ YEARS = 50
 
 def constant_hazard(pds: ArrayLike) -> Floats:
     """Log-survival of each grade (rows) at the years 0 to 50 (columns)."""
-    return np.log1p(-np.asarray(pds, dtype=np.float64))[:, None] * np.arange(YEARS + 1.0)
+    return np.asarray(np.log1p(-np.asarray(pds, dtype=np.float64))[:, None] * np.arange(YEARS + 1.0))
 
 
 def migration_shares(moves: ArrayLike, portfolio_moves: ArrayLike, least: int) -> Floats:
