@@ -51,7 +51,7 @@ def read_file(connection: Connection, file: InputFile, first_month: int, scratch
     """Raises ``InputProblemsError`` with all that is wrong with the file."""
     spec = file.spec
     try:
-        relation, header = _open(connection, file)
+        relation, header = _long(file, *_open(connection, file))
         cells, extra = _match(file, header)
         values = {f.name: _value(f, cells.get(f.name, "NULL::VARCHAR")) for f in spec.fields}
         faults = {f: _fault(f, cells, values[f.name]) for f in spec.fields if f.name in cells}
@@ -113,6 +113,20 @@ def _open(connection: Connection, file: InputFile) -> tuple[str, list[str]]:
         f"(SELECT *, row_number() OVER () + 1 AS source_row FROM read_csv({literal(escape_glob(file.path))}, "
         f"auto_detect = false, header = true, delim = ',', quote = '\"', escape = '\"', columns = {{{columns}}}))"
     ), header
+
+
+def _long(file: InputFile, relation: str, header: list[str]) -> tuple[str, list[str]]:
+    """A transition matrix as agencies print it, as one row for each cell."""
+    names = [name.strip().lower() for name in header]
+    if not any(f.name == "to_rating" for f in file.spec.fields) or {"to_rating", "probability"} & set(names):
+        return relation, header
+    sector, valid_from = (f"c{names.index(name)}" if name in names else "NULL" for name in ("sector", "valid_from"))
+    first, *others = (i for i, name in enumerate(names) if name not in ("sector", "valid_from"))
+    return (
+        f"(SELECT coalesce({sector}, 'all') AS c0, {valid_from}::VARCHAR AS c1, c{first} AS c2, "
+        f"unnest({literal([header[i] for i in others])}) AS c3, unnest([{', '.join(f'c{i}' for i in others)}]) AS c4, "
+        f"source_row FROM {relation})"
+    ), ["sector", "valid_from", "from_rating", "to_rating", "probability"]
 
 
 def _match(file: InputFile, header: Sequence[str]) -> tuple[dict[str, str], str]:
