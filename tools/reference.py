@@ -2,7 +2,7 @@
 
 from risk_pipeline.assets import GROUPS, TABLES
 from risk_pipeline.inputs.specs import INPUTS
-from risk_pipeline.pipeline.publish import META
+from risk_pipeline.pipeline.meta import META
 from risk_pipeline.settings import Settings
 from risk_pipeline.settings.describe import sections
 

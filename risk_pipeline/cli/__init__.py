@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from risk_pipeline.cli import check, demo, init, query, run, status, ui
+from risk_pipeline.cli import check, close, demo, diff, init, query, run, status, ui, verify, what_if
 from risk_pipeline.cli.common import version_option
 from risk_pipeline.errors import BadInputError, PipelineError
 
@@ -17,7 +17,19 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.callback()(version_option)
-for command in (demo.demo, init.init, check.check, run.run, status.status, ui.ui, query.query):
+for command in (
+    demo.demo,
+    init.init,
+    check.check,
+    run.run,
+    status.status,
+    ui.ui,
+    query.query,
+    verify.verify,
+    close.close,
+    diff.diff,
+    what_if.what_if,
+):
     app.command()(command)
 
 
@@ -28,8 +40,12 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
-    except (PipelineError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+    except Exception as error:
+        # Faults of the disk reach here from the system, DuckDB and Dagster's database. Any other is a bug to show.
+        library = type(error).__module__.lstrip("_").split(".")[0]
+        if not isinstance(error, PipelineError | OSError) and library not in ("duckdb", "sqlalchemy", "sqlite3"):
+            raise
+        print(f"Error: {getattr(error, 'orig', None) or error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInputError) else 1)
     except SystemExit as stop:
         if stop.code == 130:

@@ -2,14 +2,14 @@ from typing import Annotated
 
 import typer
 
-from risk_pipeline.cli.common import HomeOption
+from risk_pipeline.cli.common import HomeOption, MoreValues
 from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months, parse_month
 
 
 def run(
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more: MoreValues = None,
     home: HomeOption = None,
     first: Annotated[str | None, typer.Option("--from", metavar="YYYY-MM", help="The first month to build.")] = None,
     last: Annotated[str | None, typer.Option("--to", metavar="YYYY-MM", help="The last month to build.")] = None,

@@ -15,11 +15,14 @@ def launch(request: Request) -> None:
     home = request.session.survey.home
     job = build_definitions(home, request).resolve_job_def(JOB)
     with open_instance(home) as instance, batched_events(instance):
-        job.execute_in_process(
-            instance=instance,
-            partition_key=month_label(request.months[-1]),
-            asset_selection=[dg.AssetKey(name) for name in request.needed],
-            tags={CATCH_UP_TAG: f"{month_label(request.months[0])} to {month_label(request.months[-1])}"}
-            | process_tag(),
-            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-        )
+        try:
+            job.execute_in_process(
+                instance=instance,
+                partition_key=month_label(request.months[-1]),
+                asset_selection=[dg.AssetKey(name) for name in request.needed],
+                tags={CATCH_UP_TAG: f"{month_label(request.months[0])} to {month_label(request.months[-1])}"}
+                | process_tag(),
+                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+            )
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None

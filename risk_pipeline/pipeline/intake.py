@@ -43,6 +43,7 @@ def store_inputs(found: Survey, fresh: bool) -> Scan:
 
 
 def input_entries(scan: Scan, folder: Path) -> dict[Partition, Entry]:
+    """Each month of each input, whether or not the axis has reached it."""
     return {
         (name, month): Entry(
             files={piece.file: (folder / piece.file).stat().st_size for piece in pieces},

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -10,15 +9,16 @@ from filelock import FileLock, Timeout
 from risk_pipeline.assets import TABLES
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months
+from risk_pipeline.pipeline.approvals import estimates_by_month, restated_estimates
+from risk_pipeline.pipeline.closed_files import mend_closed_files, name_closed_catalogs
 from risk_pipeline.pipeline.intake import input_entries, store_inputs
 from risk_pipeline.pipeline.listener import Listener
-from risk_pipeline.pipeline.publish import is_published, publish
+from risk_pipeline.pipeline.publish import publish
 from risk_pipeline.pipeline.survey import Survey, survey
 from risk_pipeline.settings.usage import flatten
 from risk_pipeline.warehouse.builder import Builder
 from risk_pipeline.warehouse.cleanup import remove_superseded
 from risk_pipeline.warehouse.files import remove_abandoned_scratch
-from risk_pipeline.warehouse.partition import build_partition
 from risk_pipeline.warehouse.table import Table
 
 
@@ -30,9 +30,10 @@ class Session:
         self.manifest = found.manifest
         self.planner = found.planner
         self.listener = listener
+        self._force = force
         self._scan = store_inputs(found, fresh=force)
         self._inputs = input_entries(self._scan, self.manifest.folder)
-        self._builder = Builder(self.manifest, self.planner, self._inputs, partial(found.pool.map, build_partition))
+        self._builder = Builder(self.manifest, self.planner, self._inputs, found.run_jobs)
         self._settled: dict[Table, set[int]] = {}
         self._said: set[str] = set()
 
@@ -50,7 +51,7 @@ class Session:
         for table, months in needed.items():
             settled = self._settled.setdefault(table, set())
             if unsettled := [month for month in months if month not in settled]:
-                built[table] = self._builder.build(table, unsettled, forced, self._progress)
+                built[table] = self._builder.build(table, unsettled, forced, self.listener.progress)
                 settled.update(unsettled)
                 self._warn(table, built[table])
         return {table: months for table, months in built.items() if months}
@@ -59,37 +60,34 @@ class Session:
         """Removes what is no longer called for, publishes, and deletes files that have long been superseded."""
         home, manifest = self.survey.home, self.manifest
         manifest.commit(dict.fromkeys(self.planner.surplus(TABLES)))
+        name_closed_catalogs(home, manifest)
+        if self._force:
+            mend_closed_files(manifest)
         provenance = self.provenance()
-        if not is_published(home, manifest, provenance):
-            publish(home, manifest, self.survey.scratch, provenance)
-        kept = [file for entry in self._inputs.values() for file in entry.files]
-        kept += [f for close in manifest.records("closed").values() for *_, e in close["entries"] for f in e["files"]]
-        remove_superseded(manifest, kept, self.survey.settings.warehouse.keep_superseded_minutes)
+        for *_, message in provenance["warnings"]:
+            self._say(message)
+        publish(home, manifest, self.survey.scratch, provenance)
+        waiting = [file for entry in self._inputs.values() for file in entry.files]
+        remove_superseded(manifest, waiting, self.survey.settings.warehouse.keep_superseded_minutes)
 
     def provenance(self) -> dict[str, Any]:
-        calendar, estimates = self.planner.calendar, []
-        for name, table in {table.estimate: table for table in reversed(TABLES) if table.estimate}.items():
-            made = self.planner.schedule(table)
-            for month in calendar.axis:
-                used = calendar.in_force(name, month, made)
-                estimates += [[month, name, m, m == used] for m in made if (used or 0) <= m <= month]
         return {
-            "axis": [calendar.axis.start, calendar.axis.stop],
             "settings": flatten(self.survey.settings),
             "input_files": [[source.input, name, source.sha256] for name, source in self._scan.sources.items()],
-            "estimates": estimates,
+            "estimates": estimates_by_month(self.planner),
+            "warnings": restated_estimates(self.planner, self.manifest),
         }
 
-    def _progress(self, table: Table, done: int, total: int) -> None:
-        self.listener.progress(table.name, done, total)
+    def _say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self.listener.warn(message)
 
     def _warn(self, table: Table, months: Sequence[int]) -> None:
         """Says each new warning once. Failed checks are counted: their details are in Dagster and ``meta.warnings``."""
         entries = {month: self.manifest.entries[table.name, month] for month in months}
         for message in (message for entry in entries.values() for message in entry.warnings):
-            if message not in self._said:
-                self._said.add(message)
-                self.listener.warn(message)
+            self._say(message)
         for check in table.checks:
             if failed := [month for month, entry in entries.items() if check.name in entry.offences]:
                 example = entries[failed[-1]].offences[check.name][0]

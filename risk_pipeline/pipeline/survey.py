@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from risk_pipeline.assets import GROUPS, RULES, TABLES
@@ -13,13 +14,16 @@ from risk_pipeline.inputs.scan import Scan, Source, scan_inputs
 from risk_pipeline.inputs.specs import INPUTS
 from risk_pipeline.inputs.validate import Validation, validate
 from risk_pipeline.months import describe_months, month_label
+from risk_pipeline.pipeline.cluster import Cluster
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.settings import Settings, load_settings
+from risk_pipeline.warehouse.builder import RunJobs
 from risk_pipeline.warehouse.calendar import Approval, Calendar
 from risk_pipeline.warehouse.cleanup import damaged_files, sizes_on_disk
 from risk_pipeline.warehouse.duck import Pool, connect
 from risk_pipeline.warehouse.files import content_of, scratch_folder
 from risk_pipeline.warehouse.manifest import Manifest, Partition
+from risk_pipeline.warehouse.partition import build_partition
 from risk_pipeline.warehouse.planner import Planner, State
 from risk_pipeline.warehouse.sql import read_parquet
 from risk_pipeline.warehouse.table import Table
@@ -35,6 +39,7 @@ class Survey:
     planner: Planner
     pool: Pool
     scratch: Path
+    run_jobs: RunJobs
 
     @property
     def axis(self) -> range:
@@ -44,6 +49,13 @@ class Survey:
     def warnings(self) -> list[str]:
         found = [*self.scan.warnings, *(w for warnings in self.validation.passed.values() for w in warnings)]
         return list(dict.fromkeys(found))
+
+    def revalidate(self, settings: Settings) -> list[str]:
+        """Holds the inputs to other settings. Raises their problems, and returns the warnings that are new."""
+        again = validate(self.scan, RULES, settings, self.manifest.folder, self.pool, self.validation.passed)
+        if again.problems:
+            raise InputProblemsError(again.problems)
+        return [warning for warning in replace(self, validation=again).warnings if warning not in self.warnings]
 
     def skipped_groups(self) -> dict[str, str]:
         """Each group that cannot run, with a line that says which file would enable it."""
@@ -121,7 +133,9 @@ def survey(
         content = {(n, m): content_of(p.hash_sum for p in found) for n in pieces for m, found in pieces[n].items()}
         calendar = Calendar(settings, scan.axis, months, _approvals(scan, manifest.folder))
         planner = Planner(calendar, manifest.entries, content, damaged)
-        yield Survey(home, settings, manifest, scan, validation, planner, pool, scratch)
+        with closing(Cluster(settings.warehouse.scheduler or "", scratch)) as cluster:
+            run_jobs = cluster.run_jobs if settings.warehouse.scheduler else partial(pool.map, build_partition)
+            yield Survey(home, settings, manifest, scan, validation, planner, pool, scratch, run_jobs)
 
 
 def _stored_sources(manifest: Manifest, damaged: set[str]) -> Mapping[str, Source]:

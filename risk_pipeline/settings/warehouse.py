@@ -14,6 +14,8 @@ class WarehouseSettings(Section):
     """Memory for DuckDB, over all the months being built at once. Beyond it, work spills to disk."""
     threads: Positive | None = None
     """Cores to use; all of them if absent."""
+    scheduler: Annotated[str, Field(pattern=r"^(tcp|tls)://\S+$")] | None = None
+    """A Dask scheduler, such as tcp://127.0.0.1:8786, whose workers see the home at the same path."""
     keep_superseded_minutes: Amount = 60
     """How long a replaced data file stays for readers that opened the warehouse before."""
     schedule: Annotated[str, Field(pattern=r"^\S+( \S+){4}$")] = "0 6 5 * *"

@@ -3,11 +3,10 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 from risk_pipeline.warehouse.code_version import code_version, digest
-from risk_pipeline.warehouse.files import flush
+from risk_pipeline.warehouse.files import checksum
 from risk_pipeline.warehouse.manifest import Entry, Manifest, Partition
 from risk_pipeline.warehouse.partition import Job
 from risk_pipeline.warehouse.planner import Planner
@@ -15,7 +14,7 @@ from risk_pipeline.warehouse.stage import Upstream
 from risk_pipeline.warehouse.table import Table
 
 RunJobs = Callable[[Sequence[Job]], Iterator[Entry]]
-Progress = Callable[[Table, int, int], None]
+Progress = Callable[[str, int, int], None]
 _SECONDS_BETWEEN_COMMITS = 5
 
 
@@ -49,12 +48,12 @@ class Builder:
             for month in self._build_all(table, due, forced) if due else ():
                 built.append(month)
                 if progress:
-                    progress(table, len(built), total)
+                    progress(table.name, len(built), total)
         return built
 
     def _build_all(self, table: Table, months: Sequence[int], forced: Sequence[int]) -> Iterator[int]:
         if table.compute is None:
-            results = (self._inputs[table.name, month] for month in months)
+            results = (self._input(table, month) for month in months)
         else:
             results = (entry for entry in self._run_jobs([self._job(table, month) for month in months]))
         pending: dict[Partition, Entry] = {}
@@ -62,11 +61,13 @@ class Builder:
         for month, entry in zip(months, results, strict=True):
             pending[table.name, month] = self._complete(table, month, entry, month in forced)
             if month == months[-1] or time.monotonic() - committed_at > _SECONDS_BETWEEN_COMMITS:
-                if any(chain.from_iterable(done.files for done in pending.values())):
-                    flush(self._manifest.folder / table.name)
                 self._manifest.commit(pending, schema=schema_record(table))
                 pending, committed_at = {}, time.monotonic()
             yield month
+
+    def _input(self, table: Table, month: int) -> Entry:
+        entry = self._inputs[table.name, month]
+        return replace(entry, checksums={file: checksum(self._manifest.folder / file) for file in entry.files})
 
     def _job(self, table: Table, month: int) -> Job:
         upstream = {}
@@ -97,5 +98,5 @@ class Builder:
         if table.compute and not forced and self._planner.intact(old):
             for file in entry.files:
                 (self._manifest.folder / file).unlink()
-            entry = replace(entry, files=old.files)
+            entry = replace(entry, files=old.files, checksums=old.checksums)
         return replace(entry, changed=old.changed, created=old.created)

@@ -2,9 +2,10 @@
 
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from risk_pipeline.warehouse.files import checksum
 from risk_pipeline.warehouse.manifest import Manifest
 
 
@@ -28,9 +29,16 @@ def damaged_files(manifest: Manifest) -> set[str]:
     }
 
 
+def corrupt_files(folder: Path, checksums: Mapping[str, int]) -> list[str]:
+    """Those that are gone or no longer have their checksum. It reads every byte."""
+    return [f for f, known in checksums.items() if not (folder / f).exists() or checksum(folder / f) != known]
+
+
 def remove_superseded(manifest: Manifest, also_used: Iterable[str], minutes: float) -> None:
     """Deletes data files that have been unused for ``minutes``. Call it only when all work is published."""
-    used = {file for entry in manifest.entries.values() for file in entry.files}.union(also_used)
+    used = {file for entry in manifest.entries.values() for file in entry.files}.union(
+        also_used, manifest.records("pinned")
+    )
     unused = {file for file in sizes_on_disk(manifest.folder) if file.endswith(".parquet")} - used
     now, known = time.time(), manifest.records("superseded")
     since = {file: known.get(file, now) for file in unused}

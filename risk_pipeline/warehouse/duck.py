@@ -31,6 +31,21 @@ def connect(**config: Any) -> Connection:
     return connection
 
 
+def connect_for_work(threads: int, memory: float, spill: Path) -> Connection:
+    return connect(
+        threads=threads,
+        memory_limit=f"{int(memory)}B",
+        temp_directory=str(spill / f"spill-{uuid.uuid4().hex}"),
+        enable_external_file_cache=False,
+    )
+
+
+def memory_bytes(settings: WarehouseSettings) -> float:
+    size = re.fullmatch(r"([0-9.]+) ?(\w+)", settings.memory_limit)
+    assert size
+    return float(size[1]) * _UNITS[size[2]]
+
+
 def one_row(connection: Connection, sql: str) -> tuple[Any, ...]:
     (row,) = connection.execute(sql).fetchall()
     return row
@@ -40,9 +55,7 @@ class Pool:
     """Runs pieces of work side by side, each in a database of its own; a lone piece gets every core."""
 
     def __init__(self, settings: WarehouseSettings, spill: Path) -> None:
-        size = re.fullmatch(r"([0-9.]+) ?(\w+)", settings.memory_limit)
-        assert size
-        self._bytes = float(size[1]) * _UNITS[size[2]]
+        self._bytes = memory_bytes(settings)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self._threads = settings.threads or cores or 1
         self._spill = spill
@@ -80,13 +93,6 @@ class Pool:
     def _sized(self, width: int) -> list[Connection]:
         if len(self._connections) != width:
             self.close()
-            self._connections = [
-                connect(
-                    threads=max(1, self._threads // width),
-                    memory_limit=f"{int(self._bytes / width)}B",
-                    temp_directory=str(self._spill / f"spill-{uuid.uuid4().hex}"),
-                    enable_external_file_cache=False,
-                )
-                for _ in range(width)
-            ]
+            threads = max(1, self._threads // width)
+            self._connections = [connect_for_work(threads, self._bytes / width, self._spill) for _ in range(width)]
         return self._connections

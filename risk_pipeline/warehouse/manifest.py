@@ -4,11 +4,12 @@ import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from risk_pipeline.errors import BadInputError, PipelineError
+from risk_pipeline.warehouse.files import flush
 
 FORMAT_VERSION = 1
 
@@ -38,17 +39,24 @@ class Entry:
     offences: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """What each failed check found."""
     warnings: Sequence[str] = ()
+    checksums: Mapping[str, int] = field(default_factory=dict)
+    """The CRC-32 of each file."""
     built: int = 0
     """The generation in which it was last built; ``changed`` and ``created`` likewise."""
     changed: int = 0
     created: int = 0
+
+    def located(self, folder: Path) -> "Entry":
+        """With absolute paths."""
+        return replace(self, files={str(folder / file): size for file, size in self.files.items()})
 
 
 class Manifest:
     """Read whole when opened. Only the holder of the warehouse's lock may write to it.
 
     Beside the partitions it keeps records by kind: ``state``, ``schema``, ``source`` (input files already read),
-    ``closed`` and ``superseded``. Work is committed under the next generation, which readers see once it is published.
+    ``validated``, ``approved``, ``closed``, ``pinned`` (the files that closed months hold) and ``superseded``. Work is
+    committed under the next generation, which readers see once it is published.
     """
 
     def __init__(self, folder: Path, entries: bool = True) -> None:
@@ -83,15 +91,22 @@ class Manifest:
         changes = [(kind, key, value) for kind, key, value in changes if self.records(kind).get(key) != value]
         if not entries and not changes:
             return
-        self.folder.mkdir(parents=True, exist_ok=True)
-        with self._connection() as db, db:
-            db.executescript(f"BEGIN IMMEDIATE; {_SCHEMA} PRAGMA user_version = {FORMAT_VERSION};")
-            _put(db, "partitions", ("name", "month"), ((*k, v and vars(v)) for k, v in (entries or {}).items()))
-            _put(db, "records", ("kind", "key"), changes)
+        self._write(entries or {}, changes)
         for partition, entry in (entries or {}).items():
             _assign(self.entries, partition, entry)
         for kind, key, value in changes:
             _assign(self._records.setdefault(kind, {}), key, value)
+
+    def _write(self, entries: Mapping[Partition, Entry | None], records: Sequence[tuple[str, str, Any]]) -> None:
+        """The data files are on disk already; their folders get there before the manifest names them."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        for name in {name for (name, _), entry in entries.items() if entry and entry.files}:
+            flush(self.folder / name)
+        flush(self.folder)
+        with self._connection() as db, db:
+            db.executescript(f"BEGIN IMMEDIATE; {_SCHEMA} PRAGMA user_version = {FORMAT_VERSION};")
+            _put(db, "partitions", ("name", "month"), ((*k, v and vars(v)) for k, v in entries.items()))
+            _put(db, "records", ("kind", "key"), records)
 
     def _load(self, entries: bool) -> None:
         with self._connection() as db:
@@ -116,6 +131,17 @@ class Manifest:
                 yield db
         except sqlite3.Error as error:
             raise PipelineError(f"The manifest {self._file} cannot be used: {error}.") from error
+
+
+class Overlay(Manifest):
+    """A manifest in memory, whose new files go to a scratch folder. It starts from entries that it never changes."""
+
+    def __init__(self, folder: Path, entries: Mapping[Partition, Entry]) -> None:
+        super().__init__(folder)
+        self.entries = dict(entries)
+
+    def _write(self, entries: Mapping[Partition, Entry | None], records: Sequence[tuple[str, str, Any]]) -> None:
+        return None
 
 
 def _put(db: sqlite3.Connection, table: str, key: tuple[str, str], rows: Iterable[tuple[Any, Any, Any]]) -> None:

@@ -13,7 +13,15 @@ from risk_pipeline.errors import PipelineError
 from risk_pipeline.months import month_end, month_label
 from risk_pipeline.settings import Settings
 from risk_pipeline.warehouse.duck import Connection
-from risk_pipeline.warehouse.files import NO_CONTENT, PARQUET_OPTIONS, content_of, content_sql, flush, new_file_name
+from risk_pipeline.warehouse.files import (
+    NO_CONTENT,
+    PARQUET_OPTIONS,
+    checksum,
+    content_of,
+    content_sql,
+    flush,
+    new_file_name,
+)
 from risk_pipeline.warehouse.manifest import Entry
 from risk_pipeline.warehouse.sql import identifier, literal
 from risk_pipeline.warehouse.stage import Query, Stage, Upstream
@@ -65,6 +73,7 @@ def build_partition(connection: Connection, job: Job) -> Entry:
                 flush(file)
             return Entry(
                 files={name: file.stat().st_size} if rows else {},
+                checksums={name: checksum(file)} if rows else {},
                 rows=rows,
                 content=content,
                 schema="",

@@ -54,11 +54,16 @@ class Planner:
         built = built[0 if first is None else bisect_left(built, month + first) : bisect_right(built, month + last)]
         return window.pick(self.calendar, month, built) if window.pick else built
 
-    def needs(self, tables: Sequence[Table], wanted: Mapping[Table, Iterable[int]]) -> dict[Table, list[int]]:
-        """The wanted months and all that they need upstream. ``tables`` is the whole graph, upstream first."""
+    def needs(
+        self, tables: Sequence[Table], wanted: Mapping[Table, Iterable[int]], held: Set[Partition] = frozenset()
+    ) -> dict[Table, list[int]]:
+        """The wanted months and all that they need upstream, short of those that are ``held`` as they are.
+
+        ``tables`` is the whole graph, upstream first.
+        """
         needed = {table: set(wanted.get(table, ())).intersection(self.schedule(table)) for table in tables}
         for table in reversed(tables):
-            months = needed[table]
+            months = needed[table] = {month for month in needed[table] if (table.name, month) not in held}
             if months and any(w.table is None and w.span(self.calendar.settings) for w in table.deps):
                 last = max(months)
                 months.update(month for month in self.schedule(table) if month < last)

@@ -1,0 +1,103 @@
+"""Building months on an existing Dask cluster. Each worker runs the same SQL in a DuckDB of its own.
+
+Workers only write new data files. The coordinator alone commits and publishes, so a month that a dying worker left
+half written is never seen, and Dask gives it to another.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from risk_pipeline.assets import TABLES
+from risk_pipeline.errors import BadInputError, PipelineError
+from risk_pipeline.warehouse.code_version import code_version
+from risk_pipeline.warehouse.duck import connect_for_work, memory_bytes
+from risk_pipeline.warehouse.manifest import Entry
+from risk_pipeline.warehouse.partition import Job, build_partition
+from risk_pipeline.warehouse.table import Table
+
+_SECONDS_TO_CONNECT = 10
+_SECONDS_WITHOUT_WORKERS = 60
+
+
+class Cluster:
+    """Connects when it is first given work."""
+
+    def __init__(self, scheduler: str, scratch: Path) -> None:
+        self._scheduler, self._scratch = scheduler, scratch
+        self._client: Any = None
+
+    def run_jobs(self, jobs: Sequence[Job]) -> Iterator[Entry]:
+        client, table = self._connected(), jobs[0].table
+        # A table travels by name, and the worker proves that it has the same code behind it.
+        futures = client.map(
+            _build,
+            [partial(Job, month=j.month, settings=j.settings, upstream=j.upstream, folder=j.folder) for j in jobs],
+            name=table.name,
+            code=code_version(table),
+            scratch=self._scratch,
+            pure=False,
+        )
+        try:
+            for future in futures:
+                yield self._result(future)
+        finally:
+            if client.status == "running":
+                client.cancel(futures)
+
+    def close(self) -> None:
+        if self._client:
+            self._client.close()
+
+    def _connected(self) -> Any:
+        if self._client is None:
+            try:
+                from distributed import Client
+            except ImportError as error:
+                raise BadInputError("warehouse.scheduler needs the dask extra: pip install '.[dask]'.") from error
+            try:
+                self._client = Client(self._scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)  # type: ignore[no-untyped-call]
+            except (OSError, ValueError) as error:
+                raise PipelineError(
+                    f"The Dask scheduler at {self._scheduler} cannot be reached. Start it, or correct or remove "
+                    "warehouse.scheduler in risk.toml."
+                ) from error
+        return self._client
+
+    def _result(self, future: Any) -> Entry:
+        from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
+
+        last_seen = time.monotonic()
+        while True:
+            try:
+                entry: Entry = future.result(timeout=2)
+            except TimeoutError:
+                if self._client.nthreads():
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen > _SECONDS_WITHOUT_WORKERS:
+                    raise PipelineError(f"The Dask scheduler at {self._scheduler} has no workers.") from None
+            except (KilledWorker, FutureCancelledError) as error:
+                raise PipelineError(f"The Dask cluster at {self._scheduler} could not finish: {error}") from error
+            else:
+                return entry
+
+
+def _build(job_of: Callable[[Table], Job], name: str, code: str, scratch: Path) -> Entry:
+    from distributed import get_worker
+
+    worker = get_worker()
+    if not scratch.is_dir():
+        raise PipelineError(
+            f"The Dask worker {worker.address} cannot see the home {scratch.parent}. Mount it there at the same path."
+        )
+    table = next((table for table in TABLES if table.name == name), None)
+    if table is None or code_version(table) != code:
+        raise PipelineError(f"The Dask worker {worker.address} has another version of risk-pipeline. Install this one.")
+    job = job_of(table)
+    memory = memory_bytes(job.settings.warehouse) / worker.state.nthreads
+    with closing(connect_for_work(1, memory, Path(worker.local_directory))) as connection:
+        return build_partition(connection, job)

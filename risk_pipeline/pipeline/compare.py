@@ -1,0 +1,107 @@
+"""Comparing two versions of a month: row by row, and in the figures that a bank books."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from risk_pipeline.pipeline.survey import Survey
+from risk_pipeline.warehouse.duck import Connection, connect_for_work, memory_bytes, one_row
+from risk_pipeline.warehouse.manifest import Entry, Partition
+from risk_pipeline.warehouse.sql import identifier, read_parquet
+from risk_pipeline.warehouse.table import Table
+
+_TOTALS = {
+    "staging": {
+        **{f"stage {n} facilities": f"count_if(stage = {n})" for n in (1, 2, 3)},
+        "unassessed facilities": "count_if(stage IS NULL)",
+        **{f"stage {n} drawn": f"coalesce(money_sum(CASE WHEN stage = {n} THEN drawn END), 0)" for n in (1, 2, 3)},
+    },
+    "ecl": {
+        "ECL": "coalesce(money_sum(ecl), 0)",
+        "exposure without an ECL": "coalesce(money_sum(CASE WHEN ecl IS NULL THEN ead END), 0)",
+    },
+    "capital": {
+        "RWA": "coalesce(money_sum(rwa), 0)",
+        "exposure without an RWA": "coalesce(money_sum(CASE WHEN rwa IS NULL THEN ead END), 0)",
+    },
+    "irc": {"IRC": "arg_max_null(irc, position_date)"},
+}
+_BY_LOAN = {"staging": ("stage", "stage"), "ecl": ("ECL", "ecl"), "capital": ("RWA", "rwa")}
+HEADLINE_TABLES = tuple(_TOTALS)
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    before: float | None
+    after: float | None
+
+
+@dataclass(frozen=True)
+class Change:
+    figures: Sequence[Figure]
+    loans: Mapping[str, int]
+    """For stage, ECL and RWA, the facilities in which it differs, those in one version only included."""
+
+
+@dataclass(frozen=True)
+class RowChange:
+    added: int
+    removed: int
+    changed: int
+
+    def __bool__(self) -> bool:
+        return bool(self.added or self.removed or self.changed)
+
+
+def comparing(found: Survey) -> closing[Connection]:
+    settings = found.settings.warehouse
+    return closing(connect_for_work(settings.threads or 2, memory_bytes(settings), found.scratch))
+
+
+def headline_change(
+    connection: Connection, month: int, before: Mapping[Partition, Entry], after: Mapping[Partition, Entry]
+) -> Change:
+    """The entries have absolute paths."""
+    figures, loans = [], {}
+    for name, totals in _TOTALS.items():
+        old, new = (_rows(entries.get((name, month))) for entries in (before, after))
+        if not old and not new:
+            continue
+        select = f"SELECT {', '.join(totals.values())} FROM "
+        values = [one_row(connection, select + rows) if rows else [None] * len(totals) for rows in (old, new)]
+        figures += [Figure(*figure) for figure in zip(totals, *values, strict=True)]
+        if name in _BY_LOAN and old and new:
+            label, column = _BY_LOAN[name]
+            (loans[label],) = one_row(
+                connection,
+                f"SELECT count(*) FROM {old} a FULL JOIN {new} b ON a.facility_id = b.facility_id "
+                f"WHERE a.{column} IS DISTINCT FROM b.{column} OR a.facility_id IS DISTINCT FROM b.facility_id",
+            )
+    return Change(figures, loans)
+
+
+def row_change(connection: Connection, table: Table, before: Entry | None, after: Entry | None) -> RowChange:
+    """Reads the files themselves, in the columns that both versions have."""
+    old, new = _rows(before), _rows(after)
+    if not old or not new:
+        return RowChange(after.rows if after else 0, before.rows if before else 0, 0)
+    had = {row[0] for row in connection.execute(f"DESCRIBE FROM {old}").fetchall()}
+    columns = ", ".join(identifier(column.name) for column in table.columns if column.name in had)
+    key = ", ".join(identifier(column.name) for column in table.key if column.name in had) or columns
+    added, removed, changed = one_row(
+        connection,
+        f"""
+        WITH sides AS (SELECT {columns}, -1 AS _side FROM {old} UNION ALL SELECT {columns}, 1 FROM {new}),
+        unmatched AS (SELECT {columns}, sum(_side) AS _side FROM sides GROUP BY {columns} HAVING sum(_side) <> 0),
+        keys AS (SELECT bool_or(_side < 0) AS was, bool_or(_side > 0) AS now FROM unmatched GROUP BY {key})
+        SELECT count(*) FILTER (now AND NOT was), count(*) FILTER (was AND NOT now), count(*) FILTER (was AND now)
+        FROM keys
+        """,
+    )
+    return RowChange(added, removed, changed)
+
+
+def _rows(entry: Entry | None) -> str | None:
+    return read_parquet(map(Path, entry.files)) if entry and entry.files else None
