@@ -1,8 +1,19 @@
-from typing import Literal, Self
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from risk_pipeline.settings.base import Count, Positive, Section
+from risk_pipeline.settings.base import Count, Positive, Probability, Section
+
+Percentile = Annotated[float, Field(gt=0, lt=100, multiple_of=0.1)]
+MOST_BANDS = 10
+"""Every monotone boundary is tried, and ten bands have 16,796."""
+
+_USED_BY = {
+    "threshold_overrides": ("cluster", "regression"),
+    "coefficient_overrides": ("regression",),
+    "boundary_overrides": ("bands",),
+}
 
 
 class SicrSettings(Section):
@@ -14,20 +25,26 @@ class SicrSettings(Section):
     """Compare annualised PDs, whose ratio does not flatten on very long loans."""
     term_structure: Literal["markov", "constant_hazard"] = "markov"
     """How a grade's one-year PD extends over the years."""
-    method: Literal["cluster", "fixed"] = "cluster"
+    method: Literal["cluster", "regression", "bands", "fixed"] = "cluster"
     """How thresholds are set."""
     threshold: float | None = None
     """The LPDR threshold, for method fixed."""
     metric: Literal["mcc", "dor", "f1"] = "mcc"
     """What the chosen threshold maximises."""
+    cohort_frequency: Literal["monthly", "quarterly", "yearly"] = "yearly"
+    """How often a cohort enters the estimation sample, counting from pd.cohort_month."""
     history_years: Positive = 5
     """Years of cohorts in the estimation sample."""
-    drivers: list[Literal["segment", "origination_band", "age_bucket"]] = ["segment", "origination_band"]
-    """What defines a cluster."""
+    drivers: list[str] = ["segment", "origination_band"]
+    """What defines a cluster, and what the regression uses: segment, origination_band, origination_grade, age_bucket,
+    or any column of facilities or obligors. Write obligors.NAME for the obligor's where both have it."""
+    driver_buckets: dict[str, list[float]] = {}
+    """For a numeric driver, the values at which its buckets end. Without them, each value is a level."""
     require_increase: bool = True
     """Flag a facility only if its lifetime PD is also above that of its origination grade."""
-    bands: dict[str, str] = {"A": "A3", "B": "B3", "C": "C3", "D": "D3", "E": "E3"}
-    """The risk bands, best first, each with its worst grade."""
+    bands: Annotated[dict[str, str], Field(min_length=2, max_length=MOST_BANDS)] | None = None
+    """The risk bands, best first, each with its worst grade. By default { A = "A3", B = "B3", C = "C3", D = "D3",
+    E = "E3" }, or five near-equal groups on a master scale without those grades."""
     age_buckets: list[Positive] = [12, 36, 60]
     """The ages in months at which the age buckets end."""
     default_remaining_months: Positive = 36
@@ -40,9 +57,71 @@ class SicrSettings(Section):
     """A cluster with fewer rows uses the threshold of the whole sample."""
     min_cluster_targets: Positive = 10
     """A cluster with fewer targets uses the threshold of the whole sample."""
+    lowest_percentile: Percentile = 50.0
+    """The first candidate threshold, and the first quantile of the regression."""
+    highest_percentile: Percentile = 99.0
+    """No candidate or quantile is above this."""
+    percentile_step: Percentile = 0.5
+    """The step between a cluster's candidates."""
+    regression_step: Percentile = 1.0
+    """The step between the quantiles of the regression, in percentiles."""
+    max_regression_terms: Positive = 100
+    """The regression is not run if the intercept and the drivers' levels number more than this."""
+    bootstrap_draws: Positive = 200
+    """How many resamples measure the uncertainty of each threshold."""
+    interval_level: Probability = 0.9
+    """The share of the resamples that a threshold's interval holds."""
+    threshold_overrides: dict[str, float] = {}
+    """Analysts' thresholds by cluster, such as { "segment=SB, origination_band=B" = 1.2, all = 1.0 }."""
+    coefficient_overrides: dict[str, float] = {}
+    """Analysts' coefficients of the chosen regression by term, such as { intercept = 1.0, "segment=SB" = 0.2 }."""
+    boundary_overrides: dict[str, str] = {}
+    """For a band of origination, the analysts' first band in stage 2, or never: such as { A = "C" }."""
+    low_risk_pd: Probability | None = None
+    """The low-credit-risk exemption: a grade with a one-year PD at or below this is spared the tests of its PD."""
+    backstop_pd: Probability | None = None
+    """A grade with a one-year PD above this is in stage 2, whatever it was at origination."""
+    threefold_backstop: bool = False
+    """Put in stage 2 whatever the threefold rule flags."""
+    threefold_ratio: Annotated[float, Field(gt=1)] = 3.0
+    """The threefold rule flags a lifetime PD that has grown by more than this factor."""
+    cure_months: Count = 0
+    """How many months a facility stays in stage 2 after the last month with a cause for stage 2 or 3."""
+
+    @property
+    def cohort_step(self) -> int:
+        """Months between cohorts."""
+        return {"monthly": 1, "quarterly": 3, "yearly": 12}[self.cohort_frequency]
 
     @model_validator(mode="after")
     def _fixed_has_threshold(self) -> Self:
         if (self.method == "fixed") != (self.threshold is not None):
             raise ValueError('method = "fixed" and threshold go together: give both or neither')
+        return self
+
+    @model_validator(mode="after")
+    def _overrides_suit_the_method(self) -> Self:
+        for name, methods in _USED_BY.items():
+            if getattr(self, name) and self.method not in methods:
+                raise ValueError(f"{name} is used only with method {' or '.join(methods)}: remove it, or change method")
+        return self
+
+    @model_validator(mode="after")
+    def _limits_are_in_order(self) -> Self:
+        buckets = {f"driver_buckets.{name}": ends for name, ends in self.driver_buckets.items()}
+        for name, ends in {"age_buckets": self.age_buckets, **buckets}.items():
+            if not ends or any(low >= high for low, high in pairwise(ends)):
+                raise ValueError(f"{name} must list one or more values, each above the last")
+        if self.lowest_percentile > self.highest_percentile:
+            raise ValueError("lowest_percentile is above highest_percentile")
+        if self.low_risk_pd and self.backstop_pd and self.low_risk_pd > self.backstop_pd:
+            raise ValueError("low_risk_pd is above backstop_pd, so a grade could be both exempt and in stage 2")
+        return self
+
+    @model_validator(mode="after")
+    def _drivers_are_distinct(self) -> Self:
+        if len({name.lower() for name in self.drivers}) < len(self.drivers):
+            raise ValueError("drivers names a driver twice")
+        if strays := [name for name in self.driver_buckets if name not in self.drivers]:
+            raise ValueError(f"driver_buckets has {strays[0]!r}, which is not in drivers: add it there, or remove it")
         return self

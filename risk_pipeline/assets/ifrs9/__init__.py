@@ -1,6 +1,15 @@
 """The ifrs9 group: lifetime PDs, the SICR test, stages, and provisions."""
 
-from risk_pipeline.assets.ifrs9 import curves, ratios, stages, thresholds
+from risk_pipeline.assets.ifrs9 import (
+    alternatives,
+    curves,
+    driver_rules,
+    history,
+    ratios,
+    risk_bands,
+    stages,
+    thresholds,
+)
 from risk_pipeline.assets.ifrs9.provisions import PROVISION_RULES, PROVISION_TABLES, SCENARIO_TABLES
 
 NEEDS = ["obligors", "facilities"]
@@ -10,11 +19,19 @@ TABLES = [
     *SCENARIO_TABLES,
     ratios.facility_entries,
     ratios.lpdr,
-    thresholds.backstops,
-    thresholds.lpdr_history,
+    history.backstops,
+    history.lpdr_history,
     thresholds.sicr_candidates,
     thresholds.sicr_thresholds,
+    alternatives.sicr_coefficients,
+    alternatives.sicr_bands,
+    alternatives.sicr_comparison,
     stages.staging,
     *PROVISION_TABLES,
 ]
-RULES = [*PROVISION_RULES]
+RULES = [
+    risk_bands.bands_fit_the_scale,
+    driver_rules.drivers_are_columns,
+    driver_rules.overrides_name_the_drivers,
+    *PROVISION_RULES,
+]

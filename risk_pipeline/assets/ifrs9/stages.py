@@ -1,21 +1,66 @@
 """The IFRS 9 stage of each facility."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+
 from risk_pipeline.assets.columns import DRAWN, FACILITY_ID, OBLIGOR_ID, SEGMENT, STAGE
-from risk_pipeline.assets.ifrs9.clusters import cluster_sql
-from risk_pipeline.assets.ifrs9.ratios import LPDR, lpdr
-from risk_pipeline.assets.ifrs9.thresholds import CLUSTER, THRESHOLD, backstops, sicr_thresholds
+from risk_pipeline.assets.ifrs9.alternatives import sicr_bands, sicr_coefficients
+from risk_pipeline.assets.ifrs9.clusters import define_clustered, levels_of, reads
+from risk_pipeline.assets.ifrs9.estimation import THRESHOLD
+from risk_pipeline.assets.ifrs9.history import CLUSTER, backstops
+from risk_pipeline.assets.ifrs9.provisions.adjustments import ADJUSTMENTS, define_adjustments
+from risk_pipeline.assets.ifrs9.ratios import LPDR, facilities, lpdr
+from risk_pipeline.assets.ifrs9.risk_bands import band_sql
+from risk_pipeline.assets.ifrs9.thresholds import sicr_thresholds
 from risk_pipeline.assets.ifrs9.timing import facility_months
-from risk_pipeline.warehouse.schema import Check, text
-from risk_pipeline.warehouse.sql import sql_file
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.pd.perimeter import group_view
+from risk_pipeline.assets.pd.scale import master_scale
+from risk_pipeline.methods.ifrs9.bands import band_cluster
+from risk_pipeline.methods.ifrs9.comparison import lpdr_of_ratio
+from risk_pipeline.methods.ifrs9.regression import fitted_thresholds
+from risk_pipeline.methods.ifrs9.sample import NO_CHANGE
+from risk_pipeline.settings import Settings
+from risk_pipeline.warehouse.schema import Check, integer, text
+from risk_pipeline.warehouse.sql import Sql, literal, sql_file
 from risk_pipeline.warehouse.stage import Query, Stage
-from risk_pipeline.warehouse.table import table
-from risk_pipeline.warehouse.windows import in_force, same_month
+from risk_pipeline.warehouse.table import Window, table
+from risk_pipeline.warehouse.windows import in_force, own_previous_month, same_month
 
 STAGING = sql_file("staging.sql")
 
+# The optional parts of the query: a join, and the expressions that it makes possible.
+_BOUNDARY = (
+    "LEFT JOIN sicr_bands AS grid ON grid.origination_band = f.origination_band AND grid.band = f.band",
+    {"beyond_boundary": "grid.flagged"},
+)
+_CURE = ("LEFT JOIN previous ON previous.facility_id = f.facility_id", {"months_left": "previous.cure_months_left"})
+_OVERRIDES = (
+    """LEFT JOIN adjustments_in_force AS one ON one.kind = 'stage' AND one.facility_id = f.facility_id
+    LEFT JOIN adjustments_in_force AS many ON many.kind = 'stage' AND many.segment = f.segment""",
+    {"override_stage": "coalesce(one.value, many.value)", "override_reason": "coalesce(one.reason, many.reason)"},
+)
+
+
+def _only_if(needed: Callable[[Settings], bool], window: Window) -> Window:
+    return replace(window, span=lambda settings: window.span(settings) if needed(settings) else None)
+
 
 @table(
-    deps=[same_month(lpdr), same_month(backstops), in_force(sicr_thresholds)],
+    deps=[
+        same_month(lpdr),
+        same_month(backstops),
+        in_force(sicr_thresholds),
+        ADJUSTMENTS,
+        _only_if(lambda settings: settings.sicr.method == "regression", in_force(sicr_coefficients)),
+        _only_if(lambda settings: settings.sicr.method == "bands", in_force(sicr_bands)),
+        _only_if(lambda settings: reads(settings, "facilities"), same_month(facilities)),
+        _only_if(lambda settings: reads(settings, "obligors"), same_month(group_view)),
+        _only_if(lambda settings: reads(settings, "obligors"), same_month(INPUT_TABLES["obligors"])),
+        _only_if(lambda settings: settings.sicr.cure_months > 0, own_previous_month()),
+    ],
     months=facility_months,
     key=[FACILITY_ID],
     columns=[
@@ -24,9 +69,17 @@ STAGING = sql_file("staging.sql")
         DRAWN,
         CLUSTER.meaning("The cluster whose threshold applies: its own, or all."),
         LPDR,
-        THRESHOLD,
+        THRESHOLD.meaning("The threshold that applies. Under bands it is only a guide: the boundary decides."),
         STAGE,
-        text("reason", "default, past_due_30, forborne, watchlist, not_assessed, sicr or performing."),
+        text(
+            "reason",
+            "default, override, past_due_30, forborne, watchlist, not_assessed, sicr or performing; and where they "
+            "are switched on, pd_backstop, threefold_pd, cure_period or low_credit_risk.",
+        ),
+        integer("model_stage", "The stage without any override."),
+        text("model_reason", "The reason for that stage."),
+        text("override_reason", "The reason given in adjustments, for an override."),
+        integer("cure_months_left", "How many more months the cure period would keep it in stage 2."),
     ],
     checks=[
         Check(
@@ -41,4 +94,58 @@ STAGING = sql_file("staging.sql")
 )
 def staging(stage: Stage) -> Query:
     """Each facility's stage, and the reason for it."""
-    return stage.query(STAGING, cluster=cluster_sql(stage))
+    sicr = stage.settings.sicr
+    _define_thresholds(stage)
+    define_adjustments(stage)
+    joins, parts = [], {}
+    for (join, expressions), wanted in [
+        (_BOUNDARY, sicr.method == "bands"),
+        (_CURE, sicr.cure_months > 0),
+        (_OVERRIDES, bool(stage.months("adjustments"))),
+    ]:
+        joins += [join] if wanted else []
+        parts |= {name: Sql(sql) if wanted else None for name, sql in expressions.items()}
+    return stage.query(
+        STAGING,
+        joins=Sql("\n".join(joins)),
+        low_risk=_grade_where(stage, lambda p: sicr.low_risk_pd is not None and p <= sicr.low_risk_pd),
+        high_risk=_grade_where(stage, lambda p: sicr.backstop_pd is not None and p > sicr.backstop_pd),
+        threefold=lpdr_of_ratio(sicr.threefold_ratio, sicr.lpdr) if sicr.threefold_backstop else None,
+        **parts,
+    )
+
+
+def _grade_where(stage: Stage, holds: Callable[[float], bool]) -> Sql:
+    scale = master_scale(stage)
+    grades = [grade for grade, p in zip(scale.grades, scale.pds, strict=True) if holds(p)]
+    return Sql(f"coalesce(list_contains({literal(grades)}, f.grade), false)" if grades else "false")
+
+
+def _define_thresholds(stage: Stage) -> None:
+    """Defines ``clustered``, the month's facilities, and ``thresholds``, by their clusters."""
+    stage.define("thresholds", "SELECT cluster, threshold FROM sicr_thresholds")
+    if stage.settings.sicr.method == "bands":
+        stage.define(
+            "clustered",
+            "SELECT *, $first AS origination_band, $today AS band, $prefix || $first AS own_cluster FROM lpdr",
+            first=band_sql(stage, "origination_grade"),
+            today=band_sql(stage, "grade"),
+            prefix=band_cluster(""),
+        )
+        return
+    define_clustered(stage, Sql("lpdr"))
+    if stage.months("sicr_coefficients") and not (fitted := _new_mixes(stage)).empty:
+        stage.define("new_mixes", fitted)
+        stage.define("thresholds", "SELECT cluster, threshold FROM sicr_thresholds UNION ALL FROM new_mixes")
+
+
+def _new_mixes(stage: Stage) -> pd.DataFrame:
+    """The regression's thresholds for clusters that its sample lacks, though it has each of their levels."""
+    sicr = stage.settings.sicr
+    terms = stage.rows("SELECT term, coefficient, estimated_coefficient FROM sicr_coefficients WHERE chosen")
+    if any(estimated is None for _, _, estimated in terms):
+        return pd.DataFrame()
+    new = stage.rows("SELECT DISTINCT own_cluster FROM clustered ANTI JOIN sicr_thresholds ON cluster = own_cluster")
+    clusters = [levels_of(name, sicr.drivers) or () for (name,) in new]
+    thresholds = fitted_thresholds({term: value for term, value, _ in terms}, clusters, NO_CHANGE[sicr.lpdr])
+    return pd.DataFrame({"cluster": [name for (name,) in new], "threshold": thresholds}).dropna()

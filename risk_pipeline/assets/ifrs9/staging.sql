@@ -1,18 +1,29 @@
--- One row per facility. The first reason that applies decides the stage.
-WITH clustered AS (
-    SELECT *, $cluster AS own_cluster FROM lpdr
-),
-
-tested AS (
+-- One row per facility. The first reason that applies decides the stage. The parts that are off come as constants.
+WITH tested AS (
     SELECT
         f.facility_id, f.obligor_id, f.segment, f.drawn, f.lpdr, backstops.backstop,
         coalesce(own.cluster, whole.cluster) AS cluster,
         coalesce(own.threshold, whole.threshold) AS threshold,
-        f.lifetime_pd > f.origination_lifetime_pd OR NOT $sicr.require_increase AS eligible
+        f.lifetime_pd > f.origination_lifetime_pd OR NOT $sicr.require_increase AS eligible,
+        $beyond_boundary AS beyond_boundary, $low_risk AS low_risk, $high_risk AS high_risk,
+        $months_left AS months_left, $override_stage AS override_stage, $override_reason AS override_reason
     FROM clustered AS f
     LEFT JOIN backstops ON backstops.obligor_id = f.obligor_id
-    LEFT JOIN sicr_thresholds AS own ON own.cluster = f.own_cluster
+    LEFT JOIN thresholds AS own ON own.cluster = f.own_cluster
     LEFT JOIN sicr_thresholds AS whole ON whole.cluster = 'all'
+    $joins
+),
+
+flagged AS (
+    SELECT
+        *,
+        CASE
+            WHEN coalesce(beyond_boundary, lpdr > threshold AND eligible) THEN 'sicr'
+            WHEN high_risk THEN 'pd_backstop'
+            WHEN lpdr > $threefold AND eligible THEN 'threefold_pd'
+            WHEN lpdr IS NULL OR threshold IS NULL THEN 'not_assessed'
+        END AS finding
+    FROM tested
 ),
 
 reasoned AS (
@@ -20,14 +31,31 @@ reasoned AS (
         *,
         CASE
             WHEN backstop IS NOT NULL THEN backstop
-            WHEN lpdr IS NULL OR threshold IS NULL THEN 'not_assessed'
-            WHEN lpdr > threshold AND eligible THEN 'sicr'
-            ELSE 'performing'
-        END AS reason
-    FROM tested
+            WHEN finding <> 'not_assessed' AND NOT low_risk THEN finding
+            WHEN months_left > 0 THEN 'cure_period'
+            WHEN finding IS NOT NULL AND low_risk THEN 'low_credit_risk'
+            ELSE coalesce(finding, 'performing')
+        END AS model_reason
+    FROM flagged
+),
+
+modelled AS (
+    SELECT
+        *,
+        CASE model_reason
+            WHEN 'default' THEN 3 WHEN 'performing' THEN 1 WHEN 'low_credit_risk' THEN 1 WHEN 'not_assessed' THEN NULL
+            ELSE 2
+        END AS model_stage,
+        override_stage IS NOT NULL AND model_reason <> 'default' AS overridden
+    FROM reasoned
 )
 
 SELECT
-    facility_id, obligor_id, segment, drawn, cluster, lpdr, threshold, reason,
-    CASE reason WHEN 'default' THEN 3 WHEN 'performing' THEN 1 WHEN 'not_assessed' THEN NULL ELSE 2 END AS stage
-FROM reasoned
+    facility_id, obligor_id, segment, drawn, cluster, lpdr, threshold, model_stage, model_reason,
+    CASE WHEN overridden THEN override_stage ELSE model_stage END AS stage,
+    CASE WHEN overridden THEN 'override' ELSE model_reason END AS reason,
+    CASE WHEN overridden THEN override_reason END AS override_reason,
+    CASE
+        WHEN model_reason = 'cure_period' THEN months_left - 1 WHEN model_stage > 1 THEN $sicr.cure_months ELSE 0
+    END AS cure_months_left
+FROM modelled

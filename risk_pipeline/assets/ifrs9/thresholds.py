@@ -1,122 +1,59 @@
-"""The yearly estimate of the SICR thresholds."""
+"""The SICR thresholds that staging uses: the yearly estimate, with the analysts' overrides."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+import math
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from risk_pipeline.assets.columns import COHORT_DATE, FACILITY_ID, NOTE, OBLIGOR_ID
-from risk_pipeline.assets.ifrs9.clusters import cluster_sql
-from risk_pipeline.assets.ifrs9.curves import pd_hazards
-from risk_pipeline.assets.ifrs9.ratios import LPDR, define_ratios, facilities, facility_entries
-from risk_pipeline.assets.ifrs9.timing import sicr_estimation_months
-from risk_pipeline.assets.pd.calibration import pd_calibration
-from risk_pipeline.assets.pd.grading import define_graded
-from risk_pipeline.assets.pd.perimeter import group_view
-from risk_pipeline.assets.pd.timing import obligor_months
-from risk_pipeline.methods.ifrs9.thresholds import NO_CHANGE, best, candidates
-from risk_pipeline.settings import Settings
-from risk_pipeline.warehouse.calendar import Calendar
-from risk_pipeline.warehouse.schema import flag, integer, number, text
-from risk_pipeline.warehouse.sql import Sql
-from risk_pipeline.warehouse.stage import Query, Stage
-from risk_pipeline.warehouse.table import Span, table
-from risk_pipeline.warehouse.windows import history, same_month, window
-
-CLUSTER = text("cluster", "The values of the drivers, or all for the whole sample.")
-THRESHOLD = number("threshold", "A facility whose LPDR is strictly above this is flagged.")
-PERCENTILE = number("percentile", "The percentile of the sample's LPDR that gave the threshold.")
-OUTCOMES = [
-    integer("tp", "Flagged, and deteriorated."),
-    integer("fp", "Flagged, and did not deteriorate."),
-    integer("fn", "Not flagged, and deteriorated."),
-    integer("tn", "Not flagged, and did not deteriorate."),
-    number("metric_value", "The value of the metric in the settings."),
-]
-
-
-def _cohort_span(settings: Settings) -> Span:
-    last = -settings.default.months_to_final
-    return last - 12 * settings.sicr.history_years + 1, last
-
-
-def _since_first_cohort(settings: Settings) -> Span:
-    return _cohort_span(settings)[0], 0
-
-
-def _cohort_months(calendar: Calendar, _month: int, built: Sequence[int]) -> list[int]:
-    return [month for month in built if month % 12 + 1 == calendar.settings.pd.cohort_month]
-
-
-@table(
-    deps=[same_month(group_view)],
-    months=lambda calendar: obligor_months(calendar) if calendar.months_of("facilities") else [],
-    key=[OBLIGOR_ID],
-    columns=[text("backstop", "default, past_due_30, forborne or watchlist: the first that applies.")],
+from risk_pipeline.assets.columns import NOTE
+from risk_pipeline.assets.ifrs9.estimation import (
+    METHOD,
+    OUTCOMES,
+    PERCENTILE,
+    THRESHOLD,
+    Row,
+    bootstrap,
+    options,
+    outcomes,
+    read_sample,
 )
-def backstops(stage: Stage) -> Query:
-    """Obligors that are in default, or in stage 2 whatever their PD."""
-    return stage.query("""
-        SELECT
-            obligor_id,
-            CASE
-                WHEN status <> 'performing' THEN 'default'
-                WHEN days_past_due > $sicr.backstop_days THEN 'past_due_30'
-                WHEN forborne THEN 'forborne'
-                ELSE 'watchlist'
-            END AS backstop
-        FROM group_view
-        WHERE status <> 'performing' OR days_past_due > $sicr.backstop_days OR forborne OR watchlist
-    """)
+from risk_pipeline.assets.ifrs9.history import CLUSTER, lpdr_history
+from risk_pipeline.assets.ifrs9.timing import sicr_estimation_months
+from risk_pipeline.methods.ifrs9.bands import BandFit, band_cluster
+from risk_pipeline.methods.ifrs9.comparison import METHODS, Fit, ratio_of_lpdr
+from risk_pipeline.methods.ifrs9.confusion import Confusion
+from risk_pipeline.methods.ifrs9.regression import RegressionFit
+from risk_pipeline.methods.ifrs9.sample import ALL, Estimate, NoEstimateError, Sample, cluster_name
+from risk_pipeline.warehouse.schema import flag, integer, number, text
+from risk_pipeline.warehouse.stage import Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import same_month
+
+_EQUIVALENT = "The boundary in sicr_bands decides the stage. This LPDR would flag as many rows of the sample."
 
 
 @table(
-    deps=[
-        window(facilities, _cohort_span, pick=_cohort_months),
-        window(group_view, _cohort_span, pick=_cohort_months),
-        window(backstops, _since_first_cohort),
-        history(facility_entries),
-        same_month(pd_calibration),
-        same_month(pd_hazards),
-    ],
+    deps=[same_month(lpdr_history)],
     months=sicr_estimation_months,
     estimate="pd",
-    key=[COHORT_DATE, FACILITY_ID],
+    key=[METHOD, CLUSTER, integer("candidate", "From 1. Of candidates with the same metric, the first wins.")],
     columns=[
-        CLUSTER.meaning("Its own cluster, however thin."),
-        LPDR,
-        flag("increased", "Whether its lifetime PD is above that of its origination grade."),
-        flag("target", "Whether its obligor met a backstop or defaulted in the next twelve months."),
+        PERCENTILE,
+        THRESHOLD.meaning("The candidate. Under regression, that percentile of the whole sample."),
+        text("boundary", "Under bands: each band of origination, with the first of today's bands that is flagged."),
+        *OUTCOMES,
+        flag("chosen", "Whether this is the cluster's best candidate."),
     ],
-    figures={"targets": "count_if(target)"},
 )
-def lpdr_history(stage: Stage) -> Query:
-    """The estimation sample: past cohorts' facilities, re-scored under this estimate, with what became of them."""
-    define_graded(stage, Sql("group_view"))
-    stage.define(
-        "obligors_now",
-        """
-        SELECT reporting_date, obligor_id, segment, home_segment, accounting_rank, false AS in_default
-        FROM graded ANTI JOIN backstops USING (reporting_date, obligor_id)
-        """,
-    )
-    define_ratios(stage, Sql("facilities"))
-    return stage.query(
-        """
-        WITH hits AS (
-            SELECT DISTINCT month_end(cohort) AS reporting_date, obligor_id
-            FROM backstops
-            JOIN unnest($cohorts::INTEGER[]) AS c (cohort) ON month_index(reporting_date) - cohort BETWEEN 1 AND 12
-        )
-        SELECT
-            ratios.reporting_date AS cohort_date, facility_id, $cluster AS cluster, lpdr,
-            lifetime_pd > origination_lifetime_pd AS increased, hits.obligor_id IS NOT NULL AS target
-        FROM ratios
-        LEFT JOIN hits ON hits.reporting_date = ratios.reporting_date AND hits.obligor_id = ratios.obligor_id
-        WHERE lpdr IS NOT NULL
-        """,
-        cohorts=stage.months("facilities"),
-        cluster=cluster_sql(stage),
+def sicr_candidates(stage: Stage) -> pd.DataFrame:
+    """Every candidate that the method in the settings tried, with its confusion matrix."""
+    fit, _ = _fit(stage, read_sample(stage))
+    method = stage.settings.sicr.method
+    return pd.DataFrame(
+        {"method": method, "cluster": c.cluster, "candidate": c.number, "percentile": c.percentile}
+        | {"threshold": c.threshold, "boundary": c.boundary, "chosen": c.chosen}
+        | outcomes(stage, c.confusion)
+        for c in (fit.candidates() if fit else ())
     )
 
 
@@ -124,45 +61,92 @@ def lpdr_history(stage: Stage) -> Query:
     deps=[same_month(lpdr_history)],
     months=sicr_estimation_months,
     estimate="pd",
-    key=[CLUSTER, PERCENTILE],
-    columns=[THRESHOLD, *OUTCOMES, flag("chosen", "Whether this is the cluster's best candidate.")],
+    key=[METHOD, CLUSTER],
+    columns=[
+        PERCENTILE,
+        THRESHOLD.meaning("The threshold in use, after any override. The confusion matrix is its own."),
+        *OUTCOMES,
+        number("pd_ratio", "The threshold as a ratio of lifetime PDs: its exponential under forward."),
+        number("estimated_threshold", "The threshold before any override."),
+        number("threshold_low", "The lower end of the bootstrap's interval for the estimated threshold."),
+        number("threshold_high", "The upper end of that interval."),
+        NOTE,
+    ],
+    figures={"threshold of the whole sample": "max(threshold) FILTER (cluster = 'all')"},
 )
-def sicr_candidates(stage: Stage) -> pd.DataFrame:
-    """Every candidate threshold of every cluster that is large enough, with its confusion matrix."""
-    sicr = stage.settings.sicr
-    sample = stage.frame(
-        "SELECT cluster, lpdr, target, increased OR NOT $sicr.require_increase AS eligible FROM lpdr_history"
-    )
+def sicr_thresholds(stage: Stage) -> pd.DataFrame:
+    """The thresholds of the method in the settings. A cluster without a row uses that of the whole sample."""
+    sample = read_sample(stage)
+    fit, why_not = _fit(stage, sample)
+    estimates = fit.estimates(bootstrap(stage)) if fit else {}
+    in_use = {name: estimate.threshold for name, estimate in estimates.items()} | _given(stage, sample, fit)
+    confusions = dict(_confusions(stage, sample, fit, in_use))
     rows = []
-    for cluster, part in (dict(list(sample.groupby("cluster"))) | {"all": sample}).items():
-        if len(part) >= sicr.min_cluster_rows and part["target"].sum() >= sicr.min_cluster_targets:
-            found = candidates(part["lpdr"], part["target"], part["eligible"], NO_CHANGE[sicr.lpdr])
-            chosen = best(found, sicr.metric)
-            rows += [
-                {"cluster": cluster, "percentile": c.percentile, "threshold": c.threshold, "chosen": c is chosen}
-                | asdict(c.confusion)
-                | {"metric_value": c.confusion.metric(sicr.metric)}
-                for c in found
-            ]
+    for name in sorted({ALL, *in_use}):
+        estimate, threshold = estimates.get(name), in_use.get(name)
+        changed = stage.settings.sicr.method != "fixed" and threshold != (estimate and estimate.threshold)
+        notes = [why_not, "Overridden in the settings." if changed else "", _EQUIVALENT * isinstance(fit, BandFit)]
+        rows.append(
+            {"method": stage.settings.sicr.method, "cluster": name, "note": " ".join(filter(None, notes)) or None}
+            | _values(stage, threshold, estimate)
+            | outcomes(stage, confusions.get(name))
+        )
     return pd.DataFrame(rows)
 
 
-@table(
-    deps=[same_month(sicr_candidates)],
-    months=sicr_estimation_months,
-    estimate="pd",
-    key=[text("method", "How the threshold was set."), CLUSTER],
-    columns=[PERCENTILE, THRESHOLD, *OUTCOMES, NOTE],
-    figures={"threshold of the whole sample": "max(threshold) FILTER (cluster = 'all')"},
-)
-def sicr_thresholds(stage: Stage) -> Query:
-    """The thresholds in use: one for each cluster that is large enough, and that of the whole sample for the rest."""
-    return stage.query("""
-        WITH chosen AS (FROM sicr_candidates WHERE chosen AND $sicr.method = 'cluster')
-        SELECT $sicr.method AS method, cluster, percentile, threshold, tp, fp, fn, tn, metric_value FROM chosen
-        UNION ALL BY NAME
-        SELECT
-            $sicr.method AS method, 'all' AS cluster, $sicr.threshold AS threshold,
-            CASE WHEN $sicr.threshold IS NULL THEN 'History too short: too few rows or targets.' END AS note
-        WHERE NOT EXISTS (FROM chosen)
-    """)
+def _fit(stage: Stage, sample: Sample) -> tuple[Fit | None, str]:
+    """The fit of the method in the settings, or why there is none."""
+    method, chosen = stage.settings.sicr.method, options(stage)
+    try:
+        return (None if method == "fixed" else METHODS[method](sample, chosen)), ""
+    except NoEstimateError as reason:
+        if not sample.is_thin(chosen):
+            stage.warn(f"No SICR threshold. {reason} Use fewer levels, or raise sicr.max_regression_terms.")
+        return None, str(reason)
+
+
+def _given(stage: Stage, sample: Sample, fit: Fit | None) -> dict[str, float]:
+    """The thresholds that follow from the settings."""
+    sicr, names = stage.settings.sicr, [cluster_name(levels) for levels in sample.clusters]
+    if sicr.threshold is not None:
+        return {ALL: sicr.threshold}
+    if isinstance(fit, BandFit):
+        found = fit.equivalent_thresholds(fit.boundary(sicr.boundary_overrides)[None])
+        return {name: float(thresholds[0]) for name, thresholds in found.items()}
+    given = {}
+    if isinstance(fit, RegressionFit):
+        thresholds = fit.chosen_thresholds(sample.clusters, sicr.coefficient_overrides)
+        given = dict(zip(names, thresholds.tolist(), strict=True))
+        for term in sorted(set(sicr.coefficient_overrides).difference(fit.fits.terms)):
+            stage.warn(f"sicr.coefficient_overrides: {term!r} has no effect in an estimate whose sample lacks it.")
+    for name in sorted(set(sicr.threshold_overrides).difference(names, [ALL])) if names else ():
+        stage.warn(f"sicr.threshold_overrides: an estimate's sample has no cluster {name!r}. Check its spelling.")
+    return given | sicr.threshold_overrides
+
+
+def _confusions(
+    stage: Stage, sample: Sample, fit: Fit | None, in_use: Mapping[str, float]
+) -> Iterator[tuple[str, Confusion]]:
+    """Regression and bands choose one rule for the whole sample, so their row ``all`` shows how that rule does."""
+    if isinstance(fit, BandFit):
+        flagged = fit.flags(sample, stage.settings.sicr.boundary_overrides)
+        parts = [(band_cluster(band), sample.origination_band == place) for place, band in enumerate(sample.bands)]
+        yield from ((name, sample.where(part).confusion(flagged[part])) for name, part in parts)
+    else:
+        flagged = sample.above([in_use.get(cluster_name(levels), math.inf) for levels in sample.clusters])
+        for levels, places in sample.members():
+            if levels and cluster_name(levels) in in_use:
+                yield cluster_name(levels), sample.where(places).confusion(flagged[places])
+    if ALL in in_use:
+        yield ALL, sample.confusion(flagged if isinstance(fit, BandFit | RegressionFit) else sample.above(in_use[ALL]))
+
+
+def _values(stage: Stage, threshold: float | None, estimate: Estimate | None) -> Row:
+    return {
+        "threshold": threshold,
+        "pd_ratio": None if threshold is None else ratio_of_lpdr(threshold, stage.settings.sicr.lpdr),
+        "percentile": estimate and estimate.percentile,
+        "estimated_threshold": estimate and estimate.threshold,
+        "threshold_low": estimate and estimate.low,
+        "threshold_high": estimate and estimate.high,
+    }

@@ -1,60 +1,52 @@
-"""Choosing the LPDR threshold that best separates the facilities that went on to deteriorate."""
+"""Thresholds by cluster: the percentile of each cluster's LPDR that best foresees deterioration."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-Metric = Literal["mcc", "dor", "f1"]
-NO_CHANGE = {"shift": 1.0, "forward": 0.0}
-_HALF_PERCENTS = range(100, 199)
-
-
-@dataclass(frozen=True)
-class Confusion:
-    """A positive is a flagged facility; it is true if the facility went on to deteriorate."""
-
-    tp: int
-    fp: int
-    fn: int
-    tn: int
-
-    def metric(self, name: Metric) -> float:
-        tp, fp, fn, tn = int(self.tp), int(self.fp), int(self.fn), int(self.tn)  # products overflow 64 bits
-        if name == "f1":
-            return 2 * tp / (2 * tp + fp + fn) if tp else 0.0
-        if name == "dor":
-            half = 0.5 if 0 in (tp, fp, fn, tn) else 0
-            return (tp + half) * (tn + half) / ((fp + half) * (fn + half))
-        margins = (tp + fp) * (tn + fp) * (tp + fn) * (tn + fn)
-        return (tp * tn - fp * fn) / math.sqrt(margins) if margins else 0.0
+from risk_pipeline.methods.arrays import Flags, Floats
+from risk_pipeline.methods.ifrs9.confusion import Bootstrap, Contest
+from risk_pipeline.methods.ifrs9.quantile_regression import percentiles_of
+from risk_pipeline.methods.ifrs9.sample import ALL, Candidate, Estimate, Options, Sample, cluster_name
 
 
 @dataclass(frozen=True)
-class Candidate:
-    percentile: float
-    threshold: float
-    confusion: Confusion
+class ClusterFit:
+    """By cluster, its candidate thresholds and their contest. Thin clusters are left out, and use ``all``."""
+
+    percentiles: Sequence[float]
+    ladders: Mapping[str, tuple[Floats, Contest]]
+
+    def flags(self, sample: Sample) -> Flags:
+        chosen = {name: thresholds[contest.best()] for name, (thresholds, contest) in self.ladders.items()}
+        return sample.above([chosen.get(cluster_name(levels), chosen[ALL]) for levels in sample.clusters])
+
+    def estimates(self, bootstrap: Bootstrap) -> dict[str, Estimate]:
+        found = {}
+        for name, (thresholds, contest) in self.ladders.items():
+            best, interval = contest.best(), bootstrap.interval(thresholds[contest.resampled(bootstrap)])
+            found[name] = Estimate(self.percentiles[best], float(thresholds[best]), *interval)
+        return found
+
+    def candidates(self) -> Iterator[Candidate]:
+        for name, (thresholds, contest) in self.ladders.items():
+            best = contest.best()
+            for place, confusion in enumerate(contest.confusions()):
+                yield Candidate(name, place + 1, place == best, confusion, self.percentiles[place], thresholds[place])
 
 
-def candidates(lpdr: ArrayLike, target: ArrayLike, eligible: ArrayLike, no_change: float) -> list[Candidate]:
-    """The percentiles 50, 50.5 … 99. A facility is flagged if it is ``eligible`` and strictly above the threshold."""
-    values = np.asarray(lpdr, dtype=np.float64)
-    hit, may_flag = np.asarray(target, dtype=np.bool_), np.asarray(eligible, dtype=np.bool_)
-    ranks = [-(-len(values) * half // 200) - 1 for half in _HALF_PERCENTS]
-    thresholds = np.maximum(np.sort(values)[ranks], no_change)
-    true, false = (np.sort(values[may_flag & (hit == outcome)]) for outcome in (True, False))
-    tps, fps = (len(side) - np.searchsorted(side, thresholds, side="right") for side in (true, false))
-    targets = int(hit.sum())
-    return [
-        Candidate(half / 2, float(threshold), Confusion(tp, fp, targets - tp, len(values) - targets - fp))
-        for half, threshold, tp, fp in zip(_HALF_PERCENTS, thresholds, tps.tolist(), fps.tolist(), strict=True)
-    ]
+def fit_clusters(sample: Sample, options: Options) -> ClusterFit:
+    sample.require_enough(options)
+    ladders = {ALL: _ladder(sample, options)}
+    for levels, places in sample.members():
+        if levels and not (part := sample.where(places)).is_thin(options):
+            ladders[cluster_name(levels)] = _ladder(part, options)
+    return ClusterFit(options.percentiles, ladders)
 
 
-def best(found: Sequence[Candidate], metric: Metric) -> Candidate:
-    """The highest metric; on a tie, the lowest percentile."""
-    return max(found, key=lambda candidate: (round(candidate.confusion.metric(metric), 12), -candidate.percentile))
+def _ladder(sample: Sample, options: Options) -> tuple[Floats, Contest]:
+    thresholds = np.maximum(percentiles_of(sample.lpdr, sample.rows, options.percentiles), options.no_change)
+    exceeded = np.searchsorted(thresholds, sample.lpdr) * sample.eligible
+    flagged = np.tri(len(thresholds) + 1, len(thresholds), -1, dtype=np.bool_)
+    return thresholds, Contest.of(flagged, exceeded, sample.rows, sample.targets, options.metric)

@@ -1,0 +1,151 @@
+"""The regression, the grid of risk bands and the comparison of methods: made each year, whichever method is in use."""
+
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from risk_pipeline.assets.columns import FACILITIES, NOTE
+from risk_pipeline.assets.ifrs9.estimation import (
+    METHOD,
+    OUTCOMES,
+    PERCENTILE,
+    Row,
+    bootstrap,
+    options,
+    outcomes,
+    read_sample,
+    read_split_sample,
+)
+from risk_pipeline.assets.ifrs9.history import BAND, ORIGINATION_BAND, lpdr_history
+from risk_pipeline.assets.ifrs9.timing import sicr_estimation_months
+from risk_pipeline.methods.ifrs9.bands import fit_bands
+from risk_pipeline.methods.ifrs9.comparison import compare, lpdr_of_ratio, ratio_of_lpdr
+from risk_pipeline.methods.ifrs9.confusion import Metric
+from risk_pipeline.methods.ifrs9.quantile_regression import percentiles_of
+from risk_pipeline.methods.ifrs9.regression import fit_regression
+from risk_pipeline.methods.ifrs9.sample import NoEstimateError, Sample
+from risk_pipeline.warehouse.schema import flag, integer, number, text
+from risk_pipeline.warehouse.stage import Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import same_month
+
+
+@table(
+    deps=[same_month(lpdr_history)],
+    months=sicr_estimation_months,
+    estimate="pd",
+    key=[PERCENTILE.meaning("100 τ."), text("term", "intercept, or a driver's level, such as segment=SB.")],
+    columns=[
+        number("coefficient", "The coefficient after any override; 0 for a driver's first level."),
+        number("estimated_coefficient", "The coefficient before any override; null if other terms determine it."),
+        number("std_error", "Powell's standard error of the estimate, taking the rows as independent."),
+        number("p_value", "Two-sided, against an estimate of zero."),
+        flag("chosen", "Whether this quantile has the best metric."),
+    ],
+)
+def sicr_coefficients(stage: Stage) -> pd.DataFrame:
+    """The quantile regressions of the LPDR on the drivers. Where there are none, sicr_comparison says why."""
+    try:
+        fit = fit_regression(read_sample(stage), options(stage), std_errors=True)
+    except NoEstimateError:
+        return pd.DataFrame()
+    fits, best = fit.fits, fit.contest.best()
+    in_use = fits.coefficients.copy()
+    in_use[best] = list(fit.chosen_coefficients(stage.settings.sicr.coefficient_overrides).values())
+    quantile, term = np.divmod(np.arange(in_use.size), len(fits.terms))
+    return pd.DataFrame(
+        {
+            "percentile": np.array(fits.percentiles)[quantile],
+            "term": np.array(fits.terms)[term],
+            "coefficient": in_use.ravel(),
+            "estimated_coefficient": fits.coefficients.ravel(),
+            "std_error": fits.std_errors.ravel(),
+            "p_value": fits.p_values.ravel(),
+            "chosen": quantile == best,
+        }
+    )
+
+
+@table(
+    deps=[same_month(lpdr_history)],
+    months=sicr_estimation_months,
+    estimate="pd",
+    key=[ORIGINATION_BAND, BAND],
+    columns=[
+        integer("origination_rank", "The place of the band of origination, from 1, the best."),
+        integer("rank", "The place of the band at the cohort date."),
+        FACILITIES.meaning("The rows of the sample in this cell."),
+        integer("targets", "How many of them deteriorated."),
+        number("pd_ratio", "Their median LPDR, as a ratio of lifetime PDs."),
+        flag("flagged", "Whether the cell is beyond the boundary, after any override."),
+        flag("estimated_flagged", "Whether it is beyond the boundary with the best metric."),
+        number("bootstrap_share", "The share of the bootstrap's boundaries that flag it."),
+        NOTE,
+    ],
+    figures={"cells flagged": "count_if(flagged)"},
+)
+def sicr_bands(stage: Stage) -> pd.DataFrame:
+    """The grid of moves between risk bands, with the boundary between stages 1 and 2."""
+    sample = read_sample(stage)
+    size = len(sample.bands)
+    origination, today = np.divmod(np.arange(size * size), size)
+    grid = pd.DataFrame(_cell(stage, sample, *places) for places in zip(origination, today, strict=True))
+    try:
+        fit = fit_bands(sample, options(stage))
+    except NoEstimateError as reason:
+        return grid.assign(flagged=None, estimated_flagged=None, bootstrap_share=None, note=str(reason))
+    drawn = fit.boundaries[fit.contest.resampled(bootstrap(stage))]
+    return grid.assign(
+        flagged=today >= fit.boundary(stage.settings.sicr.boundary_overrides)[origination],
+        estimated_flagged=today >= fit.boundary()[origination],
+        bootstrap_share=(today >= drawn[:, origination]).mean(0),
+        note=None,
+    )
+
+
+def _cell(stage: Stage, sample: Sample, origination: int, today: int) -> Row:
+    part = sample.where((sample.origination_band == origination) & (sample.band == today))
+    median = float(percentiles_of(part.lpdr, part.rows, [50])[0]) if len(part.rows) else None
+    return {
+        "origination_band": sample.bands[origination],
+        "band": sample.bands[today],
+        "origination_rank": origination + 1,
+        "rank": today + 1,
+        "facilities": part.rows.sum(),
+        "targets": part.targets.sum(),
+        "pd_ratio": None if median is None else ratio_of_lpdr(median, stage.settings.sicr.lpdr),
+    }
+
+
+@table(
+    deps=[same_month(lpdr_history)],
+    months=sicr_estimation_months,
+    estimate="pd",
+    key=[
+        text("sample", "in_sample; or held_out: judged on the last cohort, and fitted to those a year or more older."),
+        METHOD.meaning("cluster, regression, bands or threefold; and fixed, if it is in use."),
+    ],
+    columns=[
+        *OUTCOMES,
+        number("mcc", "Matthews' correlation coefficient."),
+        number("dor", "The diagnostic odds ratio."),
+        number("f1", "The F1 score."),
+        flag("in_use", "Whether this is the method in the settings."),
+        NOTE,
+    ],
+    figures={"metric in use, held out": "max(metric_value) FILTER (in_use AND sample = 'held_out')"},
+)
+def sicr_comparison(stage: Stage) -> pd.DataFrame:
+    """How well each method foresees deterioration, before any override, beside the threefold rule."""
+    sicr = stage.settings.sicr
+    whole, earlier, last = read_split_sample(stage)
+    fixed = {"threefold": lpdr_of_ratio(sicr.threefold_ratio, sicr.lpdr)}
+    fixed |= {} if sicr.threshold is None else {"fixed": sicr.threshold}
+    return pd.DataFrame(
+        {"sample": name, "method": found.method, "in_use": found.method == sicr.method, "note": found.note}
+        | outcomes(stage, found.confusion)
+        | {metric: found.confusion and found.confusion.metric(metric) for metric in get_args(Metric)}
+        for name, training, test in [("in_sample", whole, whole), ("held_out", earlier, last)]
+        for found in compare(training, test, options(stage), fixed)
+    )

@@ -1,0 +1,99 @@
+"""From ``lpdr_history`` and the settings to what the methods of estimation take, and the columns of their results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from risk_pipeline.assets.ifrs9.clusters import levels_of
+from risk_pipeline.assets.ifrs9.history import OUTCOME_MONTHS
+from risk_pipeline.assets.ifrs9.risk_bands import risk_bands
+from risk_pipeline.methods.arrays import Integers
+from risk_pipeline.methods.ifrs9.confusion import Bootstrap, Confusion
+from risk_pipeline.methods.ifrs9.quantile_regression import per_mille
+from risk_pipeline.methods.ifrs9.sample import NO_CHANGE, Options, Sample
+from risk_pipeline.warehouse.schema import integer, number, text
+from risk_pipeline.warehouse.sql import Sql
+from risk_pipeline.warehouse.stage import Stage
+
+Row = dict[str, Any]
+
+METHOD = text("method", "cluster, regression, bands or fixed.")
+THRESHOLD = number("threshold", "A facility whose LPDR is strictly above this is flagged.")
+PERCENTILE = number("percentile", "The percentile of the LPDR that gave the threshold: 100 τ under regression.")
+OUTCOMES = [
+    integer("tp", "Flagged, and deteriorated."),
+    integer("fp", "Flagged, and did not deteriorate."),
+    integer("fn", "Not flagged, and deteriorated."),
+    integer("tn", "Not flagged, and did not deteriorate."),
+    number("metric_value", "The value of the metric in the settings."),
+    number("flagged_share", "The share of the rows that is flagged. The sample has none under a backstop."),
+]
+
+TRAINING, OVERLAPPING, HELD_OUT = 0, 1, 2
+_COUNTED = """
+    SELECT
+        cluster, lpdr, increased OR NOT $sicr.require_increase AS eligible,
+        list_position($bands, origination_band) - 1 AS origination_band, list_position($bands, band) - 1 AS band,
+        $period AS period, count(*) AS rows, count_if(target)::BIGINT AS targets
+    FROM lpdr_history
+    GROUP BY ALL
+"""
+
+
+def read_sample(stage: Stage) -> Sample:
+    return _read(stage, Sql(TRAINING))[0]
+
+
+def read_split_sample(stage: Stage) -> tuple[Sample, Sample, Sample]:
+    """The whole sample; the cohorts whose outcomes were known when the last one was formed; and that last one."""
+    ((last,),) = stage.rows("SELECT month_index(max(cohort_date)) FROM lpdr_history")
+    period = stage.bind(
+        f"CASE WHEN month_index(cohort_date) = $last THEN {HELD_OUT} "
+        f"WHEN month_index(cohort_date) + {OUTCOME_MONTHS} > $last THEN {OVERLAPPING} ELSE {TRAINING} END",
+        last=last,
+    )
+    sample, periods = _read(stage, Sql(period))
+    return sample, sample.where(periods == TRAINING), sample.where(periods == HELD_OUT)
+
+
+def options(stage: Stage) -> Options:
+    sicr = stage.settings.sicr
+    first, last = per_mille(sicr.lowest_percentile), per_mille(sicr.highest_percentile)
+    return Options(
+        metric=sicr.metric,
+        no_change=NO_CHANGE[sicr.lpdr],
+        percentiles=[tenths / 10 for tenths in range(first, last + 1, per_mille(sicr.percentile_step))],
+        regression_percentiles=[tenths / 10 for tenths in range(first, last + 1, per_mille(sicr.regression_step))],
+        min_rows=sicr.min_cluster_rows,
+        min_targets=sicr.min_cluster_targets,
+        max_terms=sicr.max_regression_terms,
+    )
+
+
+def bootstrap(stage: Stage) -> Bootstrap:
+    sicr = stage.settings.sicr
+    ((cohorts,),) = stage.rows("SELECT count(DISTINCT cohort_date) FROM lpdr_history")
+    months_of_outcomes = OUTCOME_MONTHS + sicr.cohort_step * max(cohorts - 1, 0)
+    overlap = max(cohorts, 1) * OUTCOME_MONTHS / months_of_outcomes
+    return Bootstrap(sicr.bootstrap_draws, sicr.interval_level, stage.seed(), overlap)
+
+
+def outcomes(stage: Stage, confusion: Confusion | None) -> Row:
+    """The columns ``OUTCOMES``; null where there are no rows to count."""
+    if confusion is None or not (rows := sum(vars(confusion).values())):
+        return dict.fromkeys(column.name for column in OUTCOMES)
+    return vars(confusion) | {
+        "metric_value": confusion.metric(stage.settings.sicr.metric),
+        "flagged_share": (confusion.tp + confusion.fp) / rows,
+    }
+
+
+def _read(stage: Stage, period: Sql) -> tuple[Sample, Integers]:
+    """The entries come in any order. The methods only count them, so no result depends on it."""
+    bands = list(risk_bands(stage))
+    found = stage.arrays(_COUNTED, bands=bands, period=period)
+    cluster, names = pd.factorize(found.pop("cluster"), sort=True)
+    clusters = [levels_of(name, stage.settings.sicr.drivers) or () for name in names]
+    periods = found.pop("period")
+    return Sample(clusters, bands, cluster.astype(np.int64), **found), periods

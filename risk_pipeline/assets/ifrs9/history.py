@@ -1,0 +1,124 @@
+"""The sample on which the SICR thresholds are estimated."""
+
+from collections.abc import Sequence
+
+from risk_pipeline.assets.columns import COHORT_DATE, FACILITY_ID, OBLIGOR_ID
+from risk_pipeline.assets.ifrs9.clusters import define_clustered, reads
+from risk_pipeline.assets.ifrs9.curves import pd_hazards
+from risk_pipeline.assets.ifrs9.ratios import LPDR, define_ratios, facilities, facility_entries
+from risk_pipeline.assets.ifrs9.risk_bands import band_sql
+from risk_pipeline.assets.ifrs9.timing import sicr_estimation_months
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.pd.calibration import pd_calibration
+from risk_pipeline.assets.pd.grading import define_graded
+from risk_pipeline.assets.pd.perimeter import group_view
+from risk_pipeline.assets.pd.timing import obligor_months
+from risk_pipeline.settings import Settings
+from risk_pipeline.warehouse.calendar import Calendar
+from risk_pipeline.warehouse.schema import flag, text
+from risk_pipeline.warehouse.sql import Sql
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import Span, table
+from risk_pipeline.warehouse.windows import history, same_month, window
+
+OUTCOME_MONTHS = 12
+CLUSTER = text("cluster", "The levels of the drivers, or all for the whole sample.")
+ORIGINATION_BAND = text("origination_band", "The risk band of the grade at origination.")
+BAND = text("band", "The risk band of the grade at the cohort date.")
+
+
+def _cohort_span(settings: Settings) -> Span:
+    return 1 - OUTCOME_MONTHS - 12 * settings.sicr.history_years, -OUTCOME_MONTHS
+
+
+def _cohort_span_for_drivers(settings: Settings) -> Span | None:
+    return _cohort_span(settings) if reads(settings, "obligors") else None
+
+
+def _since_first_cohort(settings: Settings) -> Span:
+    return _cohort_span(settings)[0], 0
+
+
+def _cohort_months(calendar: Calendar, _month: int, built: Sequence[int]) -> list[int]:
+    settings = calendar.settings
+    return [month for month in built if (month + 1 - settings.pd.cohort_month) % settings.sicr.cohort_step == 0]
+
+
+@table(
+    deps=[same_month(group_view)],
+    months=lambda calendar: obligor_months(calendar) if calendar.months_of("facilities") else [],
+    key=[OBLIGOR_ID],
+    columns=[text("backstop", "default, past_due_30, forborne or watchlist: the first that applies.")],
+)
+def backstops(stage: Stage) -> Query:
+    """Obligors that are in default, or in stage 2 whatever their PD."""
+    return stage.query("""
+        SELECT
+            obligor_id,
+            CASE
+                WHEN status <> 'performing' THEN 'default'
+                WHEN days_past_due > $sicr.backstop_days THEN 'past_due_30'
+                WHEN forborne THEN 'forborne'
+                ELSE 'watchlist'
+            END AS backstop
+        FROM group_view
+        WHERE status <> 'performing' OR days_past_due > $sicr.backstop_days OR forborne OR watchlist
+    """)
+
+
+@table(
+    deps=[
+        window(facilities, _cohort_span, pick=_cohort_months),
+        window(group_view, _cohort_span, pick=_cohort_months),
+        window(INPUT_TABLES["obligors"], _cohort_span_for_drivers, pick=_cohort_months),
+        window(backstops, _since_first_cohort),
+        history(facility_entries),
+        same_month(pd_calibration),
+        same_month(pd_hazards),
+    ],
+    months=sicr_estimation_months,
+    estimate="pd",
+    key=[COHORT_DATE, FACILITY_ID],
+    columns=[
+        CLUSTER.meaning("Its own cluster, however thin."),
+        ORIGINATION_BAND,
+        BAND,
+        LPDR,
+        flag("increased", "Whether its lifetime PD is above that of its origination grade."),
+        flag("target", "Whether its obligor met a backstop or defaulted in the next twelve months."),
+    ],
+    figures={"targets": "count_if(target)"},
+)
+def lpdr_history(stage: Stage) -> Query:
+    """The estimation sample: past cohorts' facilities, re-scored under this estimate, with what became of them."""
+    define_graded(stage, Sql("group_view"))
+    stage.define(
+        "obligors_now",
+        """
+        SELECT reporting_date, obligor_id, segment, home_segment, accounting_rank, false AS in_default
+        FROM graded ANTI JOIN backstops USING (reporting_date, obligor_id)
+        """,
+    )
+    define_ratios(stage, Sql("facilities"))
+    define_clustered(stage, Sql("ratios"))
+    return stage.query(
+        """
+        WITH hits AS (
+            SELECT DISTINCT month_end(cohort) AS reporting_date, obligor_id
+            FROM backstops
+            JOIN unnest($cohorts::INTEGER[]) AS c (cohort)
+                ON month_index(reporting_date) BETWEEN cohort + 1 AND cohort + $outcome_months
+        )
+        SELECT
+            f.reporting_date AS cohort_date, facility_id, own_cluster AS cluster,
+            $origination_band AS origination_band, $band AS band, lpdr,
+            lifetime_pd > origination_lifetime_pd AS increased, hits.obligor_id IS NOT NULL AS target
+        FROM clustered AS f
+        LEFT JOIN hits ON hits.reporting_date = f.reporting_date AND hits.obligor_id = f.obligor_id
+        WHERE lpdr IS NOT NULL
+        """,
+        cohorts=stage.months("facilities"),
+        outcome_months=OUTCOME_MONTHS,
+        origination_band=band_sql(stage, "origination_grade"),
+        band=band_sql(stage, "grade"),
+    )
