@@ -1,8 +1,23 @@
-"""The lgd group."""
+"""The lgd group: from workouts and their cash flows to ELBE, LGD in default and performing LGD."""
 
+from risk_pipeline.assets.lgd import bootstrap, curves, downturn, estimates, samples, workouts
 from risk_pipeline.inputs.spec import Rule
-from risk_pipeline.warehouse.table import Table
 
 NEEDS = ["workouts", "workout_flows"]
-TABLES: list[Table] = []
+TABLES = [
+    workouts.workout_spells,
+    curves.recovery_curves,
+    curves.recovery_horizons,
+    curves.recovery_completion,
+    samples.workout_losses,
+    samples.recovery_counts,
+    samples.recovery_samples,
+    samples.recovery_strata,
+    bootstrap.lgd_bootstrap,
+    bootstrap.lgd_histograms,
+    downturn.yearly_loss_rates,
+    downturn.downturn_factors,
+    estimates.lgd_in_default,
+    estimates.performing_lgd,
+]
 RULES: list[Rule] = []

@@ -1,0 +1,127 @@
+"""The downturn factor of each segment, by each method that its data allow."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from risk_pipeline.assets.columns import NOTE
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.lgd.common import OBSERVATIONS, SEGMENT, estimation_months, frame_of
+from risk_pipeline.assets.lgd.samples import workout_losses
+from risk_pipeline.methods.lgd import downturn
+from risk_pipeline.warehouse.schema import flag, integer, number, text
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import history, same_month
+
+_Row = dict[str, Any]
+_ByYear = Mapping[int, float]
+
+
+@table(
+    deps=[same_month(workout_losses)],
+    months=estimation_months,
+    estimate="lgd",
+    key=[SEGMENT, integer("default_year", "The calendar year of default.")],
+    columns=[
+        OBSERVATIONS,
+        integer("completed", "How many of them are open and completed with others' recoveries."),
+        number("loss_rate", "The mean of their loss rates, from default to the end of the workout."),
+    ],
+)
+def yearly_loss_rates(stage: Stage) -> Query:
+    """The mean loss rate of each year's defaults."""
+    return stage.query("""
+        SELECT
+            segment, year(default_date) AS default_year, count_if(material) AS observations,
+            count_if(material AND state = 'completed') AS completed, exact_avg(loss_rate) AS loss_rate
+        FROM workout_losses
+        WHERE at_default
+        GROUP BY ALL
+    """)
+
+
+_KEY = [SEGMENT, text("method", "statistic, monte_carlo or workout.")]
+_COLUMNS = [
+    flag("applied", "Whether lgd.downturn chooses this method."),
+    number("factor", "downturn_loss over normal_loss, and at least 1; null if the data do not allow the method."),
+    integer("years", "The number of years used."),
+    number("normal_loss", "The mean loss rate of all years; for workout, of those that are not adverse."),
+    number("downturn_loss", "The loss rate in a downturn."),
+    text("series", "For monte_carlo, the macro series that is shocked."),
+    number("slope", "The change in loss rate for one unit of it."),
+    number("r_squared", "The share of the years' variance that it explains."),
+    text("adverse_years", "For workout, the adverse years."),
+    NOTE,
+]
+
+
+@table(
+    deps=[same_month(yearly_loss_rates), history(INPUT_TABLES["macro"])],
+    months=estimation_months,
+    estimate="lgd",
+    key=_KEY,
+    columns=_COLUMNS,
+    figures={"highest applied factor": "max(factor) FILTER (applied)"},
+)
+def downturn_factors(stage: Stage) -> pd.DataFrame:
+    """The three downturn factors of each segment, side by side."""
+    lgd = stage.settings.lgd
+    macro: dict[str, dict[int, float]] = defaultdict(dict)
+    for series, year, value in stage.rows("SELECT series, year(date), exact_avg(value) FROM macro GROUP BY ALL"):
+        macro[series][year] = value
+    rows = []
+    for segment, years in stage.rows(
+        "SELECT segment, list((default_year, observations, loss_rate) ORDER BY default_year) FROM yearly_loss_rates "
+        "GROUP BY segment"
+    ):
+        counts = {year: count for year, count, _ in years if count >= lgd.downturn_min_workouts}
+        losses = {year: loss for year, _, loss in years if year in counts}
+        if len(losses) < lgd.downturn_min_years:
+            note = (
+                f"History too short: {len(losses)} of the {lgd.downturn_min_years} years needed, "
+                f"with {lgd.downturn_min_workouts} defaults or more each."
+            )
+            found: dict[str, _Row] = {method: {"note": note} for method in ("statistic", "monte_carlo", "workout")}
+        else:
+            found = {
+                "statistic": _row(downturn.statistic(list(losses.values()), lgd.downturn_percentile)),
+                "monte_carlo": _monte_carlo(stage, segment, losses, macro),
+                "workout": _workout(stage, losses, counts),
+            }
+        rows += [
+            {"segment": segment, "method": method, "applied": method == lgd.downturn, "years": len(losses)} | row
+            for method, row in found.items()
+        ]
+    return frame_of(rows, [*_KEY, *_COLUMNS])
+
+
+def _row(result: downturn.Downturn) -> _Row:
+    note = "There is no loss in normal years to scale." if result.factor is None else None
+    return vars(result) | {"factor": result.factor, "note": note}
+
+
+def _monte_carlo(stage: Stage, segment: str, losses: _ByYear, macro: Mapping[str, _ByYear]) -> _Row:
+    lgd, fits = stage.settings.lgd, []
+    for series in sorted(macro) if lgd.downturn_series is None else [lgd.downturn_series]:
+        pairs = [(loss, macro[series][year]) for year, loss in losses.items() if year in macro.get(series, ())]
+        if len(pairs) >= lgd.downturn_min_years and len({value for _, value in pairs}) > 1:
+            y, x = zip(*pairs, strict=True)
+            fit = downturn.monte_carlo(y, x, lgd.downturn_percentile, lgd.downturn_shocks, stage.seed(segment))
+            fits.append(_row(fit) | {"series": series, "years": len(pairs)})
+    lacking = {"note": f"It needs a series in macro that varies over {lgd.downturn_min_years} of the years of default."}
+    return max(fits, key=lambda fit: fit["r_squared"]) if fits else lacking
+
+
+def _workout(stage: Stage, losses: _ByYear, counts: Mapping[int, int]) -> _Row:
+    lgd = stage.settings.lgd
+    worst_first = sorted(losses, key=lambda year: (counts[year], losses[year]), reverse=True)
+    named = lgd.adverse_years or worst_first[: math.ceil(round(lgd.adverse_share * len(losses), 9))]
+    adverse = [year for year in losses if year in named]
+    if not 0 < len(adverse) < len(losses):
+        return {"note": "It needs defaults both in lgd.adverse_years and in other years."}
+    result = downturn.workout(list(losses.values()), list(counts.values()), [year in adverse for year in losses])
+    return _row(result) | {"adverse_years": ", ".join(map(str, adverse))}

@@ -1,0 +1,86 @@
+"""Each workout as known at the estimation date: its statuses, and the cash that it has brought."""
+
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.lgd.common import SEGMENT, STATUS, WORKOUT_ID, estimation_months
+from risk_pipeline.warehouse.schema import Check, day, flag, number, text
+from risk_pipeline.warehouse.sql import sql_file
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import history, same_month
+
+_SPELLS = sql_file("spells.sql")
+
+DEFAULT_DATE = day("default_date", "When the workout began.")
+CLOSE_DATE = day("close_date", "When it was closed or cured; null if it is still open.")
+CURED = flag("cured", "Whether it has returned to performing.")
+WRITTEN_OFF = number("written_off", "All that has been written off, in currency. It does not reduce the exposure.")
+
+
+@table(
+    deps=[history(INPUT_TABLES["workouts"]), history(INPUT_TABLES["workout_flows"])],
+    months=estimation_months,
+    estimate="lgd",
+    key=[WORKOUT_ID, STATUS],
+    columns=[
+        SEGMENT,
+        DEFAULT_DATE,
+        flag("at_default", "Whether it defaulted in this status."),
+        day("entry_date", "When it entered the status."),
+        number("entry_exposure", "Its exposure then: ead plus earlier drawings less earlier recoveries."),
+        day("exit_date", "When it left the status; null if it has not."),
+        number("exit_exposure", "Its exposure then, or now."),
+        text("next_status", "The status that it moved to, if any."),
+        day("bad_loan_date", "When it became a bad loan, if it has."),
+        CLOSE_DATE,
+        CURED,
+        number("cured_amount", "What was outstanding at the cure, net of write-offs. It counts as recovered."),
+        WRITTEN_OFF,
+        number("discount_rate", "The yearly rate at which its flows are discounted."),
+    ],
+    checks=[
+        Check(
+            "workouts_are_up_to_date",
+            "While workouts are open, the last twelve months have some cash flow.",
+            """
+            SELECT 'workouts are open, but there is no flow in the last twelve months: is the extract out of date?'
+            FROM workout_spells
+            WHERE close_date IS NULL AND month_index(default_date) <= $month - 12
+                AND NOT EXISTS (FROM workout_flows WHERE reporting_date > month_end($month - 12))
+            LIMIT 1
+            """,
+        )
+    ],
+    figures={"workouts": "count_if(at_default)", "open": "count_if(exit_date IS NULL)"},
+)
+def workout_spells(stage: Stage) -> Query:
+    """Each workout's stay in each default status, as known now: later moves, closures and flows do not exist yet."""
+    _define_exposure_change(stage)
+    return stage.query(_SPELLS)
+
+
+SPELLS_AND_FLOWS = [same_month(workout_spells), history(INPUT_TABLES["workout_flows"])]
+
+
+def define_flows(stage: Stage) -> None:
+    """For a stage with ``SPELLS_AND_FLOWS``: ``flows``, with cures among them, ``material_spells``, and functions."""
+    _define_exposure_change(stage)
+    stage.macro(
+        "net_cash(kind, amount)",
+        "CASE WHEN kind IN ('recovery', 'cure') THEN amount WHEN kind = 'write_off' THEN 0 ELSE -amount END",
+    )
+    stage.macro("is_material(amount)", "amount >= greatest($lgd.min_exposure, 1e-6)")
+    stage.define("material_spells", "FROM workout_spells WHERE is_material(entry_exposure)")
+    stage.define(
+        "flows",
+        """
+        SELECT workout_id, date, kind, amount FROM workout_flows
+        UNION ALL
+        SELECT workout_id, close_date, 'cure', cured_amount FROM workout_spells WHERE cured AND at_default
+        """,
+    )
+
+
+def _define_exposure_change(stage: Stage) -> None:
+    stage.macro(
+        "exposure_change(kind, amount)", "CASE kind WHEN 'drawing' THEN amount WHEN 'recovery' THEN -amount ELSE 0 END"
+    )

@@ -1,0 +1,1 @@
+"""Loss given default: strata, the bootstrap, open workouts, danger rates and downturn factors."""
