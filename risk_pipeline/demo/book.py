@@ -6,13 +6,15 @@ import numpy as np
 from scipy.special import expit, logit
 
 from risk_pipeline.demo.economy import stress
-from risk_pipeline.demo.segments import SEGMENTS
+from risk_pipeline.demo.segments import ACCOUNTS, SEGMENTS
 from risk_pipeline.methods.arrays import Flags, Floats, Integers
 
 STATUSES = ["performing", "past_due", "unlikely_to_pay", "bad_loan"]
 PERFORMING, PAST_DUE, UNLIKELY_TO_PAY, BAD_LOAN = range(4)
 _SCORE_SPREAD = 1.15
 _SCORE_MEMORY = 0.985
+_ACCOUNT_EVERY = 12
+_SUBSIDIARY_EVERY = 25
 
 # Monthly chances of leaving each default status: to cure, to the next status, and by closing the relationship.
 _CURE = np.array([0, 0.07, 0.022, 0])
@@ -53,6 +55,7 @@ class Book:
         self.quality, self.turnover, self.principal, self.loan, self.rate = np.zeros((5, size))
         self.origination_score, self.first_score, self.limit, self.utilisation = np.zeros((4, size))
         self.forborne, self.watchlist, self.guaranteed, self.two_entities, self.scored = np.zeros((5, size), np.bool_)
+        self._open_accounts()
         self._admit(np.ones(size, np.bool_), opening=True)
 
     @property
@@ -62,17 +65,40 @@ class Book:
 
     @property
     def line(self) -> Floats:
-        return np.round(self.limit * self.utilisation, 2)
+        """The amount drawn on the credit line. A client that defaults on an unused line has drawn it first."""
+        on_account = np.where((self._account_drawn == 0) & (self.status != PERFORMING), self.limit, self._account_drawn)
+        return np.where(self.account, on_account, np.round(self.limit * self.utilisation, 2))
+
+    @property
+    def holding(self) -> Integers:
+        """The id of the obligor whose grade each takes, or 0: a few companies belong to a large one."""
+        slots, large = np.arange(self.size), int((self.segment == 0).sum())
+        held = (self.segment == 2) & (slots % _SUBSIDIARY_EVERY == 0) & (large > 0)
+        return np.where(held, self.id[slots // _SUBSIDIARY_EVERY % max(large, 1)], 0)
 
     def advance(self) -> None:
         self.month += 1
         shock = self.random.normal(0, _SCORE_SPREAD * np.sqrt(1 - _SCORE_MEMORY**2), self.size)
         self.quality = _SCORE_MEMORY * self.quality + shock
         yearly_pd = expit(self._level + self.quality + 0.35 * stress(self.month))
+        yearly_pd = np.where(self.account, expit(logit(self.account_rate) + 0.35 * stress(self.month)), yearly_pd)
         leaving = self._move_defaults()
         self._fall_behind(yearly_pd)
         self._repay()
         self._admit(leaving)
+
+    def _open_accounts(self) -> None:
+        """Sets some slots aside for clients without a term loan, who fill the pools."""
+        self.account = np.zeros(self.size, np.bool_)
+        self.account_rate, self._account_limit, self._account_drawn, self._account_days = np.zeros((4, self.size))
+        for pools, accounts in ACCOUNTS.items():
+            pooled = np.array([s.pools == pools and s.name != "PLU" for s in SEGMENTS])[self.segment]
+            slots = np.flatnonzero(pooled)[_ACCOUNT_EVERY - 1 :: _ACCOUNT_EVERY]
+            rota = [(a.default_rate, a.limit, a.drawn, a.days_past_due) for a in accounts for _ in range(a.weight)]
+            self.account[slots] = True
+            states = (self.account_rate, self._account_limit, self._account_drawn, self._account_days)
+            for state, values in zip(states, np.array(rota).T, strict=True):
+                state[slots] = np.resize(values, len(slots))
 
     def _chance(self, probability: float | Floats) -> Flags:
         return self.random.random(self.size) < probability
@@ -104,15 +130,16 @@ class Book:
         late = np.where(
             self.late_months > 0, self._chance(0.5) & (self.late_months < 3), self._chance(0.002 + yearly_pd / 9)
         )
+        late &= ~self.account
         self.late_months = np.where(sound, (self.late_months + 1) * late, self.late_months + 1)
         trouble = np.maximum(1 + 2.0 * self.late_months, 1 + 2.0 * (self.forborne | self.watchlist))
         failing = sound & self._chance(0.8 * trouble * -np.log1p(-yearly_pd) / 12)
-        technical = sound & ~failing & self._chance(0.0007)
+        technical = sound & ~failing & ~self.account & self._chance(0.0007)
         entry = self.random.choice([PAST_DUE, UNLIKELY_TO_PAY, BAD_LOAN], self.size, p=[0.5, 0.42, 0.08])
         self.status = np.where(failing, entry, np.where(technical, PAST_DUE, self.status))
         self.technical_months[technical] = self.random.integers(1, 4, technical.sum())
         self.late_months[failing | technical] = 4
-        self.days_past_due = np.maximum(30 * self.late_months - self.id % 25, 0)
+        self.days_past_due = np.maximum(30 * self.late_months - self.id % 25, self._account_days).astype(np.int64)
         exposure = self.loan + self.line
         for slot in np.flatnonzero(failing).tolist():
             facts = (self.id[slot], self.segment[slot], self.month, self.status[slot], exposure[slot])
@@ -149,6 +176,9 @@ class Book:
         typical = np.array([s.typical_loan for s in SEGMENTS])[segment]
         has_line = random.random(count) < np.where(self.retail[slots], 0.15, 0.45)
         self.limit[slots] = has_line * np.round(0.3 * typical * random.lognormal(0, 0.7, count), -2)
+        accounts = slots & self.account
+        self.two_entities[accounts] = False
+        self.limit[accounts], self.days_past_due[accounts] = self._account_limit[accounts], self._account_days[accounts]
         self.utilisation[slots] = random.uniform(0.1, 0.9, count)
         age = random.integers(0, 48, self.size) * opening
         self.joined[slots] = self.month - age[slots]
@@ -165,7 +195,7 @@ class Book:
             mortgage, random.choice([180, 240, 300], count), random.choice([60, 84, 120], count)
         )
         typical = np.array([s.typical_loan for s in SEGMENTS])[segment]
-        self.principal[slots] = np.round(typical * random.lognormal(0, 0.8, count), -2) + 500
+        self.principal[slots] = (np.round(typical * random.lognormal(0, 0.8, count), -2) + 500) * ~self.account[slots]
         self.loan[slots] = np.round(self.principal[slots] * (1 - age[slots] / self.term[slots]), 2)
         self.rate[slots] = np.round(0.035 + 0.008 * self.quality[slots].clip(-2, 4) - 0.008 * mortgage, 4)
         since = _SCORE_SPREAD * np.sqrt(1 - _SCORE_MEMORY ** (2 * age[slots]))

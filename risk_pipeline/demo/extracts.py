@@ -25,7 +25,8 @@ def obligors(book: Book) -> pa.Table:
     loan, at_bank = np.where(shared[slots] == leasing, book.loan[slots], 0), ~leasing
     drawn = np.round(loan + book.line[slots] * at_bank, 2)
     share_overdue = np.where(book.technical_months > 0, 0.01, np.minimum(0.03 * book.late_months, 1))
-    segment = book.segment[slots]
+    segment, holding = book.segment[slots], book.holding[slots]
+    production_pd = np.where(book.account, 1.1 * book.account_rate, expit(0.1 + book.score))
     return pa.table(
         {
             "reporting_date": pa.repeat(month_end(book.month), len(slots)),
@@ -44,15 +45,18 @@ def obligors(book: Book) -> pa.Table:
             "forborne": book.forborne[slots],
             "watchlist": book.watchlist[slots],
             "exclusion": pa.array(np.full(len(slots), "start-up"), mask=~_start_up(book)[slots]),
-            "production_pd": np.round(expit(0.1 + book.score[slots]), 6),
+            "holding_id": pc.if_else(holding > 0, _names(holding), None),
+            "override_notches": pa.array(np.where(book.id % 3, 1, -1)[slots], mask=~_overridden(book)[slots]),
+            "production_pd": np.round(production_pd[slots], 6),
         }
     )
 
 
 def facilities(book: Book) -> pa.Table:
-    """A term loan for everyone, and a credit line without a maturity for some."""
-    slots = np.concatenate([np.arange(book.size), np.flatnonzero(book.limit > 0)])
-    line = np.arange(len(slots)) >= book.size
+    """A term loan for nearly everyone, and a credit line or an overdraft without a maturity for some."""
+    borrowers = np.flatnonzero(~book.account)
+    slots = np.concatenate([borrowers, np.flatnonzero(book.account | (book.limit > 0))])
+    line = np.arange(len(slots)) >= len(borrowers)
     mortgage = np.array([s.asset_class == "mortgage" for s in SEGMENTS])[book.segment[slots]] & ~line
     owners = _names(book.id[slots])
     number = pa.array(np.where(line, 0, book.loan_number[slots])).cast(pa.string())
@@ -78,6 +82,10 @@ def facilities(book: Book) -> pa.Table:
 
 def _start_up(book: Book) -> Any:
     return ~book.retail & (book.month - book.joined <= 5)
+
+
+def _overridden(book: Book) -> Any:
+    return ~book.retail & ~book.account & (book.id % 29 == 0)
 
 
 def _names(numbers: Integers) -> pa.Array:

@@ -1,4 +1,4 @@
-"""The ten segments of the synthetic bank, with the long-run default rates that Montepaschi published for its own."""
+"""The synthetic bank's segments and pools, with the long-run default rates that Montepaschi published for its own."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,23 @@ class Segment:
     def retail(self) -> bool:
         return self.legal_form in ("joint_account", "individual")
 
+    @property
+    def pools(self) -> str:
+        if self.retail:
+            return "retail"
+        return "corporate" if self.turnover and self.turnover[0] < 10e6 else "none"
+
+
+@dataclass(frozen=True)
+class Account:
+    """A client with nothing but a current account, used in the way that puts it in one pool."""
+
+    weight: int
+    default_rate: float
+    limit: float
+    drawn: float
+    days_past_due: int
+
 
 SEGMENTS = [
     Segment("LC", 0.03, 0.0152, 2_500_000, "company", (500e6, 3000e6)),
@@ -30,3 +47,26 @@ SEGMENTS = [
     Segment("COI", 0.16, 0.0138, 120_000, "joint_account", None, "mortgage"),
     Segment("SPF", 0.22, 0.0176, 25_000, "individual", None, "retail_other"),
 ]
+
+ACCOUNTS = {
+    "corporate": [
+        Account(4, 0.0008, 20_000, 0, 0),
+        Account(3, 0.0317, 0, 250, 10),
+        Account(2, 0.0588, 0, 9_000, 10),
+        Account(1, 0.1063, 0, 250, 45),
+        Account(1, 0.2848, 0, 9_000, 45),
+        Account(1, 0.2791, 0, 250, 75),
+        Account(1, 0.4775, 0, 9_000, 75),
+    ],
+    "retail": [
+        Account(4, 0.0001, 3_000, 0, 0),
+        Account(3, 0.0261, 0, 200, 10),
+        Account(2, 0.0302, 0, 4_000, 10),
+        Account(1, 0.1018, 0, 200, 45),
+        Account(1, 0.2094, 0, 4_000, 45),
+        Account(1, 0.2776, 0, 200, 75),
+        Account(1, 0.4621, 0, 4_000, 75),
+        Account(1, 0.2396, 5_000, 5_050, 75),
+        Account(1, 0.53, 5_000, 5_800, 75),
+    ],
+}

@@ -17,6 +17,20 @@ class DefaultSettings(Section):
     """Rule 4: the fall in mean utilisation beyond which a past due is technical."""
     technical_overdue_share: Share = 0.05
     """Rule 6: the share of the drawn amount below which an overdue amount is technical."""
+    materiality_retail: Amount = 0
+    """A retail past due counts only if more than this is overdue. Today's definition has 100; 0 is no test."""
+    materiality_corporate: Amount = 0
+    """The same for asset class corporate. Today's definition has 500."""
+    materiality_share: Share = 0
+    """A past due counts only if more than this share of the drawn amount is overdue. Today's definition has 0.01."""
+    probation_months: Count = 0
+    """Months for which an obligor stays in default after the last reported one. Today's definition has 3."""
+    forborne_probation_months: Count = 0
+    """The same after forbearance, if it is longer. Today's definition has 12."""
+
+    @property
+    def longest_probation(self) -> int:
+        return max(self.probation_months, self.forborne_probation_months)
 
     @property
     def months_to_final(self) -> int:

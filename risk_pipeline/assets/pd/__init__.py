@@ -1,10 +1,11 @@
 """The pd group: from monthly extracts to default flags, the yearly calibration, and each obligor's PD."""
 
-from risk_pipeline.assets.pd import calibration, defaults, grading, perimeter
-from risk_pipeline.inputs.spec import Rule
+from risk_pipeline.assets.pd import calibration, defaults, grading, impact, perimeter, rules, segments, status
 
 NEEDS = ["obligors"]
 TABLES = [
+    segments.undrawn_spells,
+    status.probation_triggers,
     perimeter.group_view,
     perimeter.cohorts,
     perimeter.cohort_waterfall,
@@ -15,6 +16,8 @@ TABLES = [
     calibration.calibration_sample,
     calibration.anchor_points,
     calibration.pd_calibration,
+    calibration.forborne_floors,
     grading.obligor_pd,
+    impact.recalibrated_pds,
 ]
-RULES: list[Rule] = []
+RULES = [rules.obligors_can_be_placed, rules.segment_settings_apply]

@@ -1,15 +1,33 @@
-"""The yearly estimate: anchor points, and the curve from score to PD."""
+"""The yearly estimate: anchor points, the curve from score to PD, and the forborne floors."""
 
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import cache
 
 import pandas as pd
 
-from risk_pipeline.assets.columns import COHORT_DATE, DRAWN, FORBORNE, NOTE, OBLIGOR_ID, SCORE, SEGMENT
+from risk_pipeline.assets.columns import (
+    COHORT_DATE,
+    DEFAULTS,
+    DRAWN,
+    FORBORNE,
+    GRADE,
+    HOME_SEGMENT,
+    NOTE,
+    OBLIGOR_ID,
+    OBLIGORS,
+    SCORE,
+    SEGMENT,
+)
 from risk_pipeline.assets.pd.defaults import DEFAULTED, default_flags, default_rates
-from risk_pipeline.assets.pd.perimeter import cohort_waterfall, cohorts, group_view
+from risk_pipeline.assets.pd.perimeter import cohorts, group_view
+from risk_pipeline.assets.pd.scale import lowest_pd, master_scale
+from risk_pipeline.assets.pd.segments import pools_in_use
 from risk_pipeline.assets.pd.timing import at_cohort_date, calibration_years, estimation_months, yearly_final_months
+from risk_pipeline.methods.arrays import Flags, Floats
 from risk_pipeline.methods.pd.anchor import anchor_point
-from risk_pipeline.methods.pd.logit import CannotFitError, calibrate
+from risk_pipeline.methods.pd.floors import forborne_floor, pool_pd
+from risk_pipeline.methods.pd.logit import Calibration, CannotFitError, calibrate, intercept_for
 from risk_pipeline.settings import Settings
 from risk_pipeline.settings.default import PERFORMANCE_MONTHS
 from risk_pipeline.warehouse.schema import Check, flag, integer, number, text
@@ -32,12 +50,14 @@ def _a_year_after_the_cohort(settings: Settings) -> Span:
     columns=[
         COHORT_DATE,
         SEGMENT,
+        HOME_SEGMENT,
         SCORE,
         DRAWN,
         FORBORNE,
         DEFAULTED,
         flag("withdrawn", "Whether it had left twelve months later."),
         text("end_segment", "Its segment twelve months later."),
+        text("end_home_segment", "The segment that it had outside any pool then."),
         number("end_score", "Its score twelve months later."),
     ],
     checks=[
@@ -61,9 +81,9 @@ def calibration_sample(stage: Stage) -> Query:
     """The yearly cohort that became final this month: each obligor at its start and its end, with its outcome."""
     return stage.query("""
         SELECT
-            cohorts.obligor_id, flags.cohort_date, cohorts.segment, cohorts.score, cohorts.drawn, cohorts.forborne,
-            flags.defaulted, year_on.obligor_id IS NULL AS withdrawn,
-            year_on.segment AS end_segment, year_on.score AS end_score
+            cohorts.obligor_id, flags.cohort_date, cohorts.segment, cohorts.home_segment, cohorts.score,
+            cohorts.drawn, cohorts.forborne, flags.defaulted, year_on.obligor_id IS NULL AS withdrawn,
+            year_on.segment AS end_segment, year_on.home_segment AS end_home_segment, year_on.score AS end_score
         FROM cohorts
         JOIN default_flags AS flags ON flags.obligor_id = cohorts.obligor_id
         LEFT JOIN year_on ON year_on.obligor_id = cohorts.obligor_id
@@ -71,7 +91,7 @@ def calibration_sample(stage: Stage) -> Query:
 
 
 @table(
-    deps=[calibration_years(default_rates), same_month(cohort_waterfall)],
+    deps=[calibration_years(default_rates), same_month(group_view)],
     months=estimation_months,
     estimate="pd",
     key=[SEGMENT],
@@ -88,8 +108,9 @@ def anchor_points(stage: Stage) -> pd.DataFrame:
     least = stage.settings.pd.min_history_years
     rows = []
     for segment, rates in stage.rows("""
+        WITH today AS (SELECT DISTINCT segment, home_segment FROM group_view)
         SELECT segment, list(default_rate ORDER BY cohort_date) FILTER (default_rate IS NOT NULL)
-        FROM (FROM default_rates UNION ALL BY NAME SELECT DISTINCT segment FROM cohort_waterfall)
+        FROM (FROM default_rates UNION ALL BY NAME SELECT unnest([segment, home_segment]) AS segment FROM today)
         GROUP BY segment
     """):
         years = len(rates or ())
@@ -100,16 +121,22 @@ def anchor_points(stage: Stage) -> pd.DataFrame:
 
 
 _CURVE = [
-    text("method", "logit or fixed; anchor_point where no curve could be fitted; uncalibrated without history."),
+    text(
+        "method",
+        "logit, low_default, fixed or pool; anchor_point where no curve could be fitted; uncalibrated without history.",
+    ),
     number("alpha", "The intercept: PD = 1 / (1 + exp(−alpha − beta × score))."),
     number("beta", "The slope."),
-    number("alpha_p_value", "The Wald p-value of alpha."),
+    number("alpha_p_value", "The Wald p-value of alpha; null for low_default, where alpha is solved for."),
     number("beta_p_value", "The Wald p-value of beta."),
     number("weight_bad", "The weight of a default in the fit."),
     number("weight_good", "The weight of any other obligor."),
     ANCHOR_POINT,
+    number("sample_rate", "The pooled default rate of the scored obligors that were fitted."),
+    number("pool_pd", "For a pool, the PD of the grade that holds its anchor point, after its segments' lowest floor."),
     NOTE,
 ]
+_Curve = dict[str, str | float]
 
 
 @table(
@@ -128,30 +155,91 @@ _CURVE = [
     figures={"fitted": "count(alpha)", "uncalibrated": "count_if(method = 'uncalibrated')"},
 )
 def pd_calibration(stage: Stage) -> pd.DataFrame:
-    """The score-to-PD curve of each segment, fitted to its anchor point."""
+    """The score-to-PD curve of each segment, fitted to its anchor point, and the PD of each pool."""
     anchors = {
         s: (point, note) for s, point, note in stage.rows("SELECT segment, anchor_point, note FROM anchor_points")
     }
-    fixed = [segment for segment, method in stage.usage.by_segment("method")[0].items() if method == "fixed"]
+    fixed, pools = segments_with_method(stage, "fixed"), pools_in_use(stage)
+    shared_fit = cache(lambda: calibrate(*_scored(stage, segments_with_method(stage, "low_default"))))
     rows = []
     for segment in sorted({*anchors, *fixed}):
         point, note = anchors.get(segment, (None, None))
+        curve: _Curve
         if segment in fixed:
-            curve = {"method": "fixed"} | {key: stage.segment_setting(key, segment) for key in ("alpha", "beta")}
+            curve = {"method": "fixed", **{key: stage.segment_setting(key, segment) for key in ("alpha", "beta")}}
         elif point is None:
             curve = {"method": "uncalibrated", "note": note}
+        elif segment in pools:
+            curve = {"method": "pool", "pool_pd": pool_pd(master_scale(stage), point, lowest_pd(stage, segment))}
         else:
-            curve = _fit(stage, segment, point)
+            curve = _fit(stage, segment, point, shared_fit)
         rows.append({"segment": segment, "anchor_point": point, **curve})
     return pd.DataFrame(rows, columns=["segment", *(column.name for column in _CURVE)])
 
 
-def _fit(stage: Stage, segment: str, point: float) -> dict[str, str]:
+def segments_with_method(stage: Stage, method: str) -> list[str]:
+    """The segments that ask for a method other than the default."""
+    return [segment for segment, chosen in stage.usage.by_segment("method")[0].items() if chosen == method]
+
+
+def _scored(stage: Stage, segments: list[str]) -> tuple[Floats, Flags]:
     sample = stage.arrays(
-        "SELECT score, defaulted FROM calibration_sample WHERE segment = $segment AND score IS NOT NULL ORDER BY ALL",
-        segment=segment,
+        "SELECT score, defaulted FROM calibration_sample WHERE segment IN $segments AND score IS NOT NULL ORDER BY ALL",
+        segments=segments,
     )
+    return sample["score"], sample["defaulted"]
+
+
+def _fit(stage: Stage, segment: str, point: float, shared_fit: Callable[[], Calibration]) -> _Curve:
+    """``shared_fit`` is the one unweighted fit over all low-default segments."""
+    scores, defaulted = _scored(stage, [segment])
+    method = stage.segment_setting("method", segment)
     try:
-        return {"method": "logit", **asdict(calibrate(sample["score"], sample["defaulted"], point))}
+        if method == "low_default":
+            shared = shared_fit()
+            alpha = intercept_for(scores, shared.beta, point)
+            curve = {"alpha": alpha, "beta": shared.beta, "beta_p_value": shared.beta_p_value}
+        else:
+            curve = asdict(calibrate(scores, defaulted, point))
     except CannotFitError as error:
         return {"method": "anchor_point", "note": f"No curve could be fitted ({error}), so the anchor point is the PD."}
+    return {"method": method, "sample_rate": float(defaulted.mean()), **curve}
+
+
+@table(
+    deps=[calibration_years(calibration_sample), same_month(pd_calibration)],
+    months=estimation_months,
+    estimate="pd",
+    key=[SEGMENT],
+    columns=[
+        number("mean_rate", "The simple mean of the yearly default rates of its forborne obligors."),
+        number("floor", "The lowest PD of a forborne obligor: never below the segment's floor or the pool's own PD."),
+        GRADE.meaning("The grade that has that PD."),
+        integer("years", "The number of yearly cohorts that have forborne obligors."),
+        OBLIGORS.meaning("The forborne obligors of those cohorts."),
+        DEFAULTS,
+        NOTE,
+    ],
+)
+def forborne_floors(stage: Stage) -> pd.DataFrame:
+    """The margin of conservatism for forbearance: the default rate of forborne obligors, on the master scale."""
+    scale, rows = master_scale(stage), []
+    for segment, own_pd, obligors, defaults in stage.rows("""
+        WITH yearly AS (
+            SELECT segment, cohort_date, count(*) AS obligors, count_if(defaulted) AS defaults
+            FROM calibration_sample
+            WHERE forborne
+            GROUP BY ALL
+        )
+        SELECT
+            segment, pool_pd,
+            list(coalesce(obligors, 0) ORDER BY cohort_date), list(coalesce(defaults, 0) ORDER BY cohort_date)
+        FROM pd_calibration
+        LEFT JOIN yearly USING (segment)
+        GROUP BY segment, pool_pd
+    """):
+        found = forborne_floor(scale, obligors, defaults, own_pd or lowest_pd(stage, segment))
+        note = None if found.years else "No final cohort has a forborne obligor, so this floor adds nothing."
+        counts = {"obligors": sum(obligors), "defaults": sum(defaults)}
+        rows.append({"segment": segment, **asdict(found), **counts, "note": note})
+    return pd.DataFrame(rows)

@@ -1,64 +1,106 @@
 """From a score to a grade and a PD. The same steps grade today's obligors and re-score history."""
 
-from risk_pipeline.assets.columns import HOME_SEGMENT, OBLIGOR_ID, SCORE, SEGMENT
-from risk_pipeline.assets.pd.calibration import pd_calibration
-from risk_pipeline.assets.pd.perimeter import group_view
-from risk_pipeline.assets.pd.scale import define_scale, floor_rank
+from risk_pipeline.assets.columns import FORBORNE, HOME_SEGMENT, OBLIGOR_ID, SCORE, SEGMENT, STATUS
+from risk_pipeline.assets.pd.calibration import forborne_floors, pd_calibration
+from risk_pipeline.assets.pd.perimeter import HOLDING_ID, OVERRIDE_NOTCHES, TURNOVER, group_view
+from risk_pipeline.assets.pd.scale import define_scale, floor_rank, further_margins
 from risk_pipeline.assets.pd.timing import obligor_months
 from risk_pipeline.warehouse.schema import Check, day, number, text
-from risk_pipeline.warehouse.sql import Sql, sql_file
+from risk_pipeline.warehouse.sql import Sql, literal, lookup, sql_file
 from risk_pipeline.warehouse.stage import Query, Stage
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import in_force, same_month
 
-GRADING = sql_file("grading.sql")
+MODEL_GRADES = sql_file("model_grades.sql")
+HOLDINGS = sql_file("holdings.sql")
+FINAL_GRADES = sql_file("final_grades.sql")
+PD_SOURCE = text(
+    "pd_source",
+    "model, pool, anchor_point, production_pd, holding or default; uncalibrated or no_score where there is no PD.",
+)
 
 
-def define_graded(stage: Stage, obligors: Sql) -> None:
+def define_graded(stage: Stage, obligors: Sql, prefix: str = "", score_shift: float = 0) -> None:
     """Defines the scale's functions and the step ``graded``: one or more months of the group view, graded.
 
-    The stage must have a window ``pd_calibration``. ``accounting_rank`` is null in default and without a PD.
+    The stage must have a window ``pd_calibration``, and ``obligors`` must include the holdings of its obligors.
+    ``accounting_rank`` is null in default and without a PD. ``prefix`` goes before the names of window and step.
     """
-    define_scale(stage)
-    stage.define("graded", GRADING, obligors=obligors)
+    worst = len(define_scale(stage).grades)
+    stage.macro(
+        "notched(place, notches)",
+        "CASE WHEN place IS NOT NULL THEN least(greatest(place + coalesce(notches, 0), 1), $worst) END",
+        worst=worst,
+    )
+    modelled, held = Sql(f"{prefix}modelled"), Sql(f"{prefix}held")
+    score = Sql(f"o.score + {literal(score_shift)}" if score_shift else "o.score")
+    stage.define(modelled, MODEL_GRADES, obligors=obligors, calibration=Sql(f"{prefix}pd_calibration"), score=score)
+    if stage.rows("SELECT 1 FROM $obligors WHERE holding_id IS NOT NULL LIMIT 1", obligors=obligors):
+        stage.define(held, HOLDINGS, obligors=obligors, modelled=modelled, worst=worst)
+    else:
+        stage.define(held, "SELECT *, NULL::BIGINT AS holding_rank FROM $modelled", modelled=modelled)
+    stage.define(
+        f"{prefix}graded",
+        """
+        SELECT *, CASE WHEN status = 'performing' THEN notched(own_rank, override_notches) END AS accounting_rank
+        FROM (SELECT *, coalesce(holding_rank, model_rank) AS own_rank FROM $held)
+        """,
+        held=held,
+    )
+
+
+def define_final(stage: Stage, prefix: str = "") -> None:
+    """Defines the step ``final_grades``: ``graded`` with its floors and margins. It needs ``forborne_floors``."""
+    stage.define(
+        f"{prefix}final_grades",
+        FINAL_GRADES,
+        graded=Sql(f"{prefix}graded"),
+        floors=Sql(f"{prefix}forborne_floors"),
+        floor=floor_rank(stage),
+        margin=lookup("segment", further_margins(stage), 0),
+    )
 
 
 @table(
-    deps=[same_month(group_view), in_force(pd_calibration)],
+    deps=[same_month(group_view), in_force(pd_calibration), in_force(forborne_floors)],
     months=obligor_months,
     key=[OBLIGOR_ID],
     columns=[
         SEGMENT,
         HOME_SEGMENT,
-        SCORE,
+        STATUS,
+        TURNOVER,
+        SCORE.meaning("The rating model's score, plus pd.score_shift."),
         number("model_pd", "The PD before the master scale."),
-        text("accounting_grade", "The grade before floors and margins, which IFRS 9 uses."),
-        text("grade", "The final grade; D in default."),
-        number("pd", "The final one-year PD: that of the grade, or 1 in default."),
-        text(
-            "pd_source",
-            "model, anchor_point, production_pd or default; uncalibrated or no_score where there is no PD.",
-        ),
+        text("model_grade", "The grade whose range holds the model PD."),
+        HOLDING_ID,
+        text("holding_grade", "The grade that it takes from its holding; null if it takes none."),
+        OVERRIDE_NOTCHES,
+        text("accounting_grade", "The grade after holding and override, before floors and margins. IFRS 9 uses it."),
+        text("floored_grade", "The grade after the segment's floor."),
+        FORBORNE,
+        text("grade", "The final grade, after the forborne floor; D in default."),
+        number("further_margin", "What the margins A, B and C add to the grade's PD."),
+        number("pd", "The final one-year PD: that of the grade plus any further margin, or 1 in default."),
+        PD_SOURCE,
         day("calibrated_on", "The month of the estimate used."),
     ],
     checks=[Check("pd_is_a_probability", "A PD lies in (0, 1].", "pd > 0 AND pd <= 1", blocking=True)],
     figures={"mean PD, performing": "exact_avg(CASE WHEN pd < 1 THEN pd END)", "without a PD": "count(*) - count(pd)"},
 )
 def obligor_pd(stage: Stage) -> Query:
-    """Each obligor's grade and PD under the estimate in force."""
-    define_graded(stage, Sql("group_view"))
-    return stage.query(
-        """
-        WITH floored AS (
-            SELECT *, CASE WHEN accounting_rank IS NOT NULL THEN greatest(accounting_rank, $floor) END AS final_rank
-            FROM graded
-        )
+    """Each obligor's grade and PD under the estimate in force, with the grade after each step."""
+    define_graded(stage, Sql("group_view"), score_shift=stage.settings.pd.score_shift)
+    define_final(stage)
+    return stage.query("""
         SELECT
-            obligor_id, segment, home_segment, score, model_pd, pd_source, calibrated_on,
-            CASE WHEN status = 'performing' THEN grade_name(accounting_rank) ELSE 'D' END AS accounting_grade,
-            CASE WHEN status = 'performing' THEN grade_name(final_rank) ELSE 'D' END AS grade,
-            CASE WHEN status = 'performing' THEN grade_pd(final_rank) ELSE 1 END AS pd
-        FROM floored
-        """,
-        floor=floor_rank(stage),
-    )
+            obligor_id, segment, home_segment, status, turnover, score, model_pd, holding_id, override_notches,
+            forborne, further_margin, pd_source, calibrated_on,
+            grade_name(model_rank) AS model_grade,
+            grade_name(holding_rank) AS holding_grade,
+            if(status = 'performing', grade_name(accounting_rank), 'D') AS accounting_grade,
+            if(status = 'performing', grade_name(floored_rank), 'D') AS floored_grade,
+            if(status = 'performing', grade_name(final_rank), 'D') AS grade,
+            if(status = 'performing', grade_pd(final_rank) + further_margin, 1) AS pd
+        FROM final_grades
+    """)

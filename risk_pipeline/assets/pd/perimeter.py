@@ -2,14 +2,21 @@
 
 from risk_pipeline.assets.columns import DRAWN, FORBORNE, HOME_SEGMENT, OBLIGOR_ID, OBLIGORS, SCORE, SEGMENT, STATUS
 from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.pd.segments import pooled_segments, pools_in_use, undrawn_spells
+from risk_pipeline.assets.pd.status import define_own_view, look_at_extract, probation_span, probation_triggers
 from risk_pipeline.assets.pd.timing import obligor_months
 from risk_pipeline.warehouse.schema import flag, integer, number, text
 from risk_pipeline.warehouse.sql import Sql, sql_file
 from risk_pipeline.warehouse.stage import Query, Stage
 from risk_pipeline.warehouse.table import table
-from risk_pipeline.warehouse.windows import same_month
+from risk_pipeline.warehouse.windows import same_month, window
 
-GROUP_VIEW = sql_file("group_view.sql")
+PROBATION = sql_file("probation.sql")
+LINKED_GROUPS = sql_file("linked_groups.sql")
+POOLS = sql_file("pools.sql")
+TURNOVER = number("turnover", "Yearly turnover, in currency.")
+HOLDING_ID = text("holding_id", "The obligor whose grade it takes.")
+OVERRIDE_NOTCHES = integer("override_notches", "An analyst's override, in grades; positive is worse.")
 WATERFALL_STEP = Sql("""CASE
     WHEN status <> 'performing' THEN 'in_default'
     WHEN NOT coalesce(drawn > 0 OR committed > 0, false) THEN 'no_exposure'
@@ -18,7 +25,7 @@ WATERFALL_STEP = Sql("""CASE
 
 
 @table(
-    deps=[same_month(INPUT_TABLES["obligors"])],
+    deps=[same_month(INPUT_TABLES["obligors"]), same_month(undrawn_spells), window(probation_triggers, probation_span)],
     months=obligor_months,
     key=[OBLIGOR_ID],
     columns=[
@@ -27,6 +34,7 @@ WATERFALL_STEP = Sql("""CASE
         HOME_SEGMENT,
         SCORE,
         STATUS,
+        text("status_cause", "probation or linked_group, where its own rows would give it a better status."),
         integer("days_past_due", "The highest days past due at any entity."),
         DRAWN,
         number("committed", "The credit limit, in currency."),
@@ -34,30 +42,43 @@ WATERFALL_STEP = Sql("""CASE
         number("credit_balance", "Deposits, in currency."),
         FORBORNE,
         flag("watchlist", "Whether the obligor is on the watch list."),
-        number("turnover", "Yearly turnover, in currency."),
+        TURNOVER,
         text("exclusion", "Why it is outside the calibration, if all its rows are."),
-        text("holding_id", "The obligor whose grade it takes."),
-        integer("override_notches", "An analyst's override, in grades; positive is worse."),
+        HOLDING_ID,
+        OVERRIDE_NOTCHES,
         number("production_pd", "The PD of the model in production."),
     ],
     figures={"drawn": "money_sum(drawn)", "in default": "count_if(status <> 'performing')"},
 )
 def group_view(stage: Stage) -> Query:
     """Each obligor as the banking group sees it: its rows at all entities as one, with the worst status."""
-    return stage.query(GROUP_VIEW)
+    extract = look_at_extract(stage)
+    view = define_own_view(stage, extract)
+    if stage.months("probation_triggers"):
+        stage.define("with_probation", PROBATION, obligors=view)
+        view = Sql("with_probation")
+    if extract.linked_groups:
+        stage.define("with_links", LINKED_GROUPS, obligors=view)
+        view = Sql("with_links")
+    if not pools_in_use(stage):
+        return stage.query("FROM $view", view=view)
+    return stage.query(
+        POOLS, obligors=view, corporate=pooled_segments(stage, "corporate"), retail=pooled_segments(stage, "retail")
+    )
 
 
 @table(
     deps=[same_month(group_view)],
     months=obligor_months,
     key=[OBLIGOR_ID],
-    columns=[SEGMENT, SCORE, DRAWN, FORBORNE],
+    columns=[SEGMENT, HOME_SEGMENT, SCORE, DRAWN, FORBORNE],
     figures={"without a score": "count(*) - count(score)"},
 )
 def cohorts(stage: Stage) -> Query:
     """The month's cohort: performing obligors with an exposure and no exclusion."""
     return stage.query(
-        "SELECT obligor_id, segment, score, drawn, forborne FROM group_view WHERE $step = 'cohort'", step=WATERFALL_STEP
+        "SELECT obligor_id, segment, home_segment, score, drawn, forborne FROM group_view WHERE $step = 'cohort'",
+        step=WATERFALL_STEP,
     )
 
 

@@ -1,5 +1,6 @@
 """The master scale, as SQL functions. A grade's rank counts from 1, the best."""
 
+from risk_pipeline.assets.pd.segments import pools_in_use
 from risk_pipeline.methods.pd.scale import MasterScale
 from risk_pipeline.warehouse.sql import Sql, literal, lookup
 from risk_pipeline.warehouse.stage import Stage
@@ -21,9 +22,27 @@ def define_scale(stage: Stage) -> MasterScale:
     return scale
 
 
-def floor_rank(stage: Stage) -> Sql:
-    """The best rank that the floor of the row's segment allows."""
+def lowest_pd(stage: Stage, segment: str) -> float:
+    """A segment's floor. A pool's is the lowest among the segments that feed it, unless it sets a higher one."""
+    floors, default = stage.usage.by_segment("pd_floor")
+    feeders = pools_in_use(stage).get(segment, [segment])
+    return float(max(floors.get(segment, 0), min(floors.get(feeder, default) for feeder in feeders)))
+
+
+def floor_rank(stage: Stage, segment: str = "segment", home_segment: str = "home_segment") -> Sql:
+    """The best rank that a row's floor allows: that of its home segment, and that of its pool if it sets one."""
     scale = master_scale(stage)
     floors, default = stage.usage.by_segment("pd_floor")
-    ranks = {segment: scale.first_at_or_above(floor) + 1 for segment, floor in floors.items()}
-    return lookup("segment", ranks, scale.first_at_or_above(default) + 1)
+    ranks = {name: scale.first_at_or_above(floor) + 1 for name, floor in floors.items()}
+    at_home = lookup(home_segment, ranks, scale.first_at_or_above(default) + 1)
+    in_pools = {pool: ranks[pool] for pool in pools_in_use(stage) if pool in ranks}
+    return Sql(f"greatest({at_home}, {lookup(segment, in_pools)})") if in_pools else at_home
+
+
+def further_margins(stage: Stage) -> dict[str, float]:
+    """The sum of the margins A, B and C, for the segments and pools that have any."""
+    total: dict[str, float] = {}
+    for key in ("margin_a", "margin_b", "margin_c"):
+        for segment, margin in stage.usage.by_segment(key)[0].items():
+            total[segment] = total.get(segment, 0) + margin
+    return total

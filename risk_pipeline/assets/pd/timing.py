@@ -36,6 +36,20 @@ def calibration_years(table: Table, alias: str | None = None) -> Window:
     return window(table, _history_years, alias, _whole_years_back)
 
 
+def previous_estimate(table: Table, alias: str) -> Window:
+    """The estimate that was in force in the month before this one."""
+    return window(table, _until_last_month, alias, _in_force_last_month)
+
+
+def _until_last_month(_: Settings) -> Span:
+    return None, -1
+
+
+def _in_force_last_month(calendar: Calendar, month: int, built: Sequence[int]) -> list[int]:
+    chosen = calendar.in_force("pd", month - 1, built)
+    return [] if chosen is None else [chosen]
+
+
 def _ends_a_year(settings: Settings, month: int) -> bool:
     return (month - settings.default.months_to_final) % 12 + 1 == settings.pd.cohort_month
 

@@ -25,7 +25,7 @@ OBLIGORS = InputSpec(
         REPORTING_DATE,
         Field("obligor_id", "text", "The borrower, the same at every entity.", required=True),
         Field("entity", "text", "The legal entity of the banking group that reports the row."),
-        Field("segment", "text", "The rating segment."),
+        Field("segment", "text", "The rating segment. Where it is empty, pd.segment_rules give one."),
         Field("legal_form", "text", "The legal form, for the rules that assign a segment."),
         Field("turnover", "number", "Yearly turnover.", low=0),
         Field("months_on_book", "integer", "Months since the relationship began.", low=0),
@@ -41,7 +41,9 @@ OBLIGORS = InputSpec(
         Field("exclusion", "text", "Why the row is outside the calibration; empty if it is inside."),
         Field("linked_group", "text", "Obligors with the same value share their worst status."),
         Field("holding_id", "text", "The obligor whose grade this one takes."),
-        Field("override_notches", "integer", "An analyst's override, in grades; positive is worse."),
+        Field(
+            "override_notches", "integer", "An analyst's override, in grades; positive is worse.", low=-999, high=999
+        ),
         Field("production_pd", "rate", "The PD of the model in production.", low=0, high=1),
     ],
     dated_by="reporting_date",
@@ -82,18 +84,14 @@ FACILITIES = InputSpec(
 
 
 @rule(OBLIGORS, monthly=True)
-def obligors_have_a_segment_and_a_status(stage: Stage) -> Iterator[Problem]:
-    rows = "SELECT source_file, source_row, obligor_id AS value FROM obligors WHERE "
-    yield from offending_rows(
-        stage, OBLIGORS, "segment", "an obligor has no segment", "Give it a segment.", rows + "segment IS NULL"
-    )
+def obligors_have_a_status(stage: Stage) -> Iterator[Problem]:
     yield from offending_rows(
         stage,
         OBLIGORS,
         "status",
         "an obligor has neither a status nor days_past_due",
         "Give it one of the two.",
-        rows + "status IS NULL AND days_past_due IS NULL",
+        "SELECT *, obligor_id AS value FROM obligors WHERE status IS NULL AND days_past_due IS NULL",
     )
 
 
@@ -126,4 +124,4 @@ def facilities_are_sound(stage: Stage) -> Iterator[Problem]:
 
 
 INPUTS = [OBLIGORS, FACILITIES]
-RULES = [obligors_have_a_segment_and_a_status, facilities_are_sound]
+RULES = [obligors_have_a_status, facilities_are_sound]

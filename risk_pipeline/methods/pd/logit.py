@@ -46,6 +46,20 @@ def calibrate(scores: ArrayLike, defaulted: ArrayLike, anchor_point: float | Non
     return Calibration(float(alpha), float(beta), alpha_p, beta_p, weight_bad, weight_good)
 
 
+def intercept_for(scores: ArrayLike, beta: float, anchor_point: float) -> float:
+    """The alpha at which the mean PD of the scores is the anchor point, for a slope that was fitted elsewhere."""
+    from scipy.optimize import brentq
+
+    odds = beta * np.asarray(scores, dtype=np.float64)
+    if not odds.size:
+        raise CannotFitError("no scores")
+    if not 0 < anchor_point < 1:
+        raise CannotFitError(f"the anchor point is {anchor_point:g}")
+    target = math.log(anchor_point / (1 - anchor_point))
+    low, high = target - odds.max() - 1, target - odds.min() + 1
+    return float(brentq(lambda alpha: expit(alpha + odds).mean() - anchor_point, low, high, xtol=1e-13, maxiter=1000))
+
+
 def _require_overlap(x: Floats, bad: Flags) -> None:
     if not x.size:
         raise CannotFitError("no scores")

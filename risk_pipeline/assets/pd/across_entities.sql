@@ -1,15 +1,11 @@
--- One row per obligor. Most obligors are at one entity, so only the others are aggregated.
+-- One row per obligor of $rows. Most obligors are at one entity, so only the others are aggregated.
 WITH shared AS (
     SELECT obligor_id FROM obligors GROUP BY obligor_id HAVING count(*) > 1
 ),
 
-reported AS NOT MATERIALIZED (
-    SELECT * REPLACE (coalesce(status, 'performing') AS status) FROM obligors
-),
-
 ranked AS (
     SELECT *, row_number() OVER (PARTITION BY obligor_id ORDER BY drawn DESC, committed DESC, entity) AS place
-    FROM reported SEMI JOIN shared USING (obligor_id)
+    FROM $rows SEMI JOIN shared USING (obligor_id)
 ),
 
 merged AS (
@@ -33,20 +29,11 @@ merged AS (
         arg_min(production_pd, place) AS production_pd
     FROM ranked
     GROUP BY obligor_id
-),
-
-everyone AS (
-    SELECT
-        obligor_id, entity, segment, score, status, days_past_due, drawn, committed, overdue, credit_balance,
-        forborne, watchlist, turnover, exclusion, holding_id, override_notches, production_pd
-    FROM reported ANTI JOIN shared USING (obligor_id)
-    UNION ALL
-    FROM merged
 )
 
 SELECT
-    obligor_id, entity, segment, segment AS home_segment, score,
-    CASE WHEN status = 'performing' AND days_past_due > $default.days_past_due THEN 'past_due' ELSE status END AS status,
-    days_past_due, drawn, committed, overdue, credit_balance, forborne, watchlist, turnover, exclusion,
-    holding_id, override_notches, production_pd
-FROM everyone
+    obligor_id, entity, segment, score, status, days_past_due, drawn, committed, overdue, credit_balance,
+    forborne, watchlist, turnover, exclusion, holding_id, override_notches, production_pd
+FROM $rows ANTI JOIN shared USING (obligor_id)
+UNION ALL
+FROM merged

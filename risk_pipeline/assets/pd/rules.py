@@ -1,0 +1,121 @@
+"""What the obligors and the settings must meet together."""
+
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+
+from risk_pipeline.assets.pd.scale import further_margins, master_scale
+from risk_pipeline.assets.pd.segments import by_rules, pools_in_use
+from risk_pipeline.errors import did_you_mean
+from risk_pipeline.inputs.problems import Problem
+from risk_pipeline.inputs.spec import offending_rows, rule
+from risk_pipeline.inputs.specs import INPUTS
+from risk_pipeline.inputs.specs.loans import OBLIGORS
+from risk_pipeline.warehouse.stage import Stage
+
+_SETTINGS = "risk.toml"
+_ALSO_SEGMENTED = [spec for name, spec in INPUTS.items() if name == "workouts"]
+
+
+@rule(OBLIGORS, monthly=True)
+def obligors_can_be_placed(stage: Stage) -> Iterator[Problem]:
+    """Each has a segment, and no chain of holdings returns to its start. Warns of what a setting lacks."""
+    pooled = list(stage.usage.by_segment("pools")[0])
+    ((no_segment, holdings, no_commitment, no_overdue),) = stage.rows(
+        """
+        SELECT
+            count(segment) < count(*), count(holding_id) > 0,
+            bool_or(committed IS NULL AND drawn > 0 AND list_contains($pooled::VARCHAR[], coalesce(segment, $segment))),
+            bool_or(overdue IS NULL AND (status = 'past_due' OR days_past_due > $default.days_past_due))
+        FROM obligors
+        """,
+        pooled=pooled,
+        segment=by_rules(stage, "segment"),
+    )
+    if no_segment:
+        yield from _without_segment(stage)
+    if holdings:
+        yield from _holding_faults(stage)
+    if no_commitment:
+        stage.warn("obligors: an empty committed is unknown, and puts no one in a pool. Write 0 for no commitment.")
+    default = stage.settings.default
+    if no_overdue and (default.materiality_retail or default.materiality_corporate or default.materiality_share):
+        stage.warn("obligors: some past dues have no overdue amount, so they count as material.")
+
+
+def _without_segment(stage: Stage) -> list[Problem]:
+    return offending_rows(
+        stage,
+        OBLIGORS,
+        "segment",
+        "an obligor has no segment, and meets none of pd.segment_rules",
+        "Give it a segment, or add a [[pd.segment_rules]] that takes it. A last rule with no conditions takes all.",
+        """
+        SELECT
+            source_file, source_row,
+            concat(
+                obligor_id, ', legal_form ' || legal_form, ', turnover ' || turnover,
+                ', months_on_book ' || months_on_book
+            ) AS value
+        FROM obligors
+        WHERE segment IS NULL AND $segment IS NULL
+        """,
+        segment=by_rules(stage, "segment"),
+    )
+
+
+def _holding_faults(stage: Stage) -> Iterator[Problem]:
+    stage.define(
+        "links",
+        """
+        SELECT obligor_id, holding_id, source_file, source_row
+        FROM obligors
+        WHERE holding_id IS NOT NULL
+        QUALIFY row_number() OVER (PARTITION BY obligor_id ORDER BY drawn DESC, committed DESC, entity) = 1
+            AND holding_id <> obligor_id
+        """,
+    )
+    found = stage.rows("""
+        SELECT obligor_id, holding_id, holding_id NOT IN (SELECT obligor_id FROM obligors) AS absent
+        FROM links
+        WHERE absent OR holding_id IN (SELECT obligor_id FROM obligors WHERE holding_id IS NOT NULL)
+        ORDER BY obligor_id
+    """)
+    if any(absent for *_, absent in found):
+        stage.warn("obligors: some holding_id has no row in the same month, so its subsidiaries keep their own grades.")
+    try:
+        TopologicalSorter({obligor: [holding] for obligor, holding, _ in found}).prepare()
+    except CycleError as error:
+        yield from offending_rows(
+            stage,
+            OBLIGORS,
+            "holding_id",
+            "the holdings form a cycle",
+            "Leave holding_id empty for the company at the top.",
+            "SELECT *, obligor_id || ' is held by ' || holding_id AS value FROM links WHERE obligor_id IN $cycle",
+            cycle=error.args[1],
+        )
+
+
+@rule(OBLIGORS, also=_ALSO_SEGMENTED)
+def segment_settings_apply(stage: Stage) -> Iterator[Problem]:
+    """Floors and margins fit the scale, and every [segments.NAME] names something."""
+    segments, pools = stage.settings.segments, pools_in_use(stage)
+    worst, margins = master_scale(stage).pds[-1], further_margins(stage)
+    for name, segment in segments.items():
+        if segment.pd_floor > worst:
+            what = f"segments.{name}.pd_floor = {segment.pd_floor} is above {worst}, the PD of the worst grade"
+            yield Problem(_SETTINGS, what, "Lower the floor, or add a grade to pd.master_scale. 0.0013 is 0.13%.")
+        if worst * (1 + margins.get(name, 0)) >= 1:
+            what = f"the margins of segments.{name} take the PD of the worst grade, {worst}, to 1 or more"
+            yield Problem(_SETTINGS, what, "Lower margin_a, margin_b or margin_c. 0.1 adds a tenth to each PD.")
+        if name in pools and (segment.method != "logit" or segment.pools != "none"):
+            what = f"segments.{name} is a pool, which has neither a method nor pools of its own"
+            yield Problem(_SETTINGS, what, "Remove those settings: a pool's PD comes from its anchor point.")
+    if segments:
+        known = {*pools, *(given.segment for given in stage.settings.pd.segment_rules)}
+        for spec in (OBLIGORS, *_ALSO_SEGMENTED):
+            known.update(name for (name,) in stage.rows(f"SELECT DISTINCT segment FROM {spec.name}") if name)
+        for name in sorted(segments.keys() - known):
+            stage.warn(
+                f"{_SETTINGS} has [segments.{name}], but no row has that segment.{did_you_mean(name, sorted(known))}"
+            )

@@ -1,0 +1,100 @@
+"""An obligor's own segment and status: its rows at all entities as one, under the definition of default."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from risk_pipeline.assets.columns import FORBORNE, OBLIGOR_ID, STATUS
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.pd.segments import by_rules
+from risk_pipeline.settings import Settings
+from risk_pipeline.warehouse.calendar import Calendar
+from risk_pipeline.warehouse.sql import Sql, sql_file
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import Span, table
+from risk_pipeline.warehouse.windows import same_month
+
+ACROSS_ENTITIES = sql_file("across_entities.sql")
+OWN_STATUS = sql_file("own_status.sql")
+
+
+@dataclass(frozen=True)
+class Extract:
+    """What a month of the obligors input has, so that a step is paid for only where it can change something."""
+
+    rows_without_segment: bool
+    several_entities: bool
+    linked_groups: bool
+
+
+def look_at_extract(stage: Stage) -> Extract:
+    """A month without rows needs every step, so that the column lineage shows them all."""
+    ((empty, *found),) = stage.rows("""
+        SELECT
+            count(*) = 0, count(segment) < count(*),
+            count(entity) > 0 AND (count(entity) < count(*) OR min(entity) <> max(entity)), count(linked_group) > 0
+        FROM obligors
+    """)
+    return Extract(*(empty or has for has in found))
+
+
+def define_own_view(stage: Stage, extract: Extract) -> Sql:
+    """Defines the step with one row per obligor, before probation, linked groups and pools, and gives its name."""
+    rows = Sql("obligors")
+    if extract.rows_without_segment:
+        stage.define(
+            "segmented",
+            """
+            SELECT * REPLACE (
+                coalesce(segment, $segment) AS segment,
+                coalesce(exclusion, CASE WHEN segment IS NULL THEN $exclusion END) AS exclusion
+            )
+            FROM obligors
+            """,
+            segment=by_rules(stage, "segment"),
+            exclusion=by_rules(stage, "exclusion"),
+        )
+        rows = Sql("segmented")
+    if extract.several_entities:
+        stage.define("across_entities", ACROSS_ENTITIES, rows=rows)
+        rows = Sql("across_entities")
+    stage.define("own_view", OWN_STATUS, obligors=rows, immaterial=_immaterial(stage))
+    return Sql("own_view")
+
+
+def _immaterial(stage: Stage) -> Sql:
+    """Whether the overdue amount fails to pass a threshold. A missing amount is material."""
+    default, tests = stage.settings.default, []
+    if default.materiality_retail or default.materiality_corporate:
+        tests.append(
+            stage.bind(
+                "overdue <= nullif(if($kind = 'corporate', $corporate, $retail), 0)",
+                kind=stage.segment_setting_sql("asset_class"),
+                corporate=default.materiality_corporate,
+                retail=default.materiality_retail,
+            )
+        )
+    if default.materiality_share:
+        tests.append(stage.bind("round(overdue - $default.materiality_share * drawn, 6) <= 0"))
+    return Sql(f"({' OR '.join(tests) or 'false'})")
+
+
+def probation_months(calendar: Calendar) -> Sequence[int]:
+    return calendar.months_of("obligors") if calendar.settings.default.longest_probation else []
+
+
+def probation_span(settings: Settings) -> Span:
+    return -settings.default.longest_probation, 0
+
+
+@table(
+    deps=[same_month(INPUT_TABLES["obligors"])],
+    months=probation_months,
+    key=[OBLIGOR_ID],
+    columns=[STATUS.meaning("Its own status, before probation and linked groups."), FORBORNE],
+)
+def probation_triggers(stage: Stage) -> Query:
+    """Obligors that are in default on their own account, or forborne. Built only if there is a probation period."""
+    return stage.query(
+        "SELECT obligor_id, status, forborne FROM $view WHERE status <> 'performing' OR forborne",
+        view=define_own_view(stage, look_at_extract(stage)),
+    )
