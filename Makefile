@@ -31,6 +31,6 @@ bench: .venv/.bench
 	$(INSTALL) --editable '.[dev,dask]'
 	touch $@
 
-.venv/.bench: .venv/.installed benchmarks/requirements.txt
+.venv/.bench: .venv/.dev benchmarks/requirements.txt
 	$(INSTALL) --requirement benchmarks/requirements.txt
 	touch $@

@@ -47,5 +47,10 @@ class Home:
         return self.root / "reports"
 
     @property
+    def run_marker(self) -> Path:
+        """Exists from the start of the command's Dagster run to its end, so the next run knows of one that was killed."""
+        return self.dagster / "run-under-way"
+
+    @property
     def dagster(self) -> Path:
         return self.root / "dagster"

@@ -13,6 +13,7 @@ from risk_pipeline.home import Home
 pytest.register_assert_rewrite("risk_pipeline_tests.kit")
 
 from risk_pipeline_tests.kit import build, copy_home, outside  # noqa: E402
+from risk_pipeline_tests.small_bank import keep_only, write_small_bank  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -47,3 +48,20 @@ def demo_home(built_once):
 def public_home(built_once):
     """Gives a public portfolio by name, with every table built."""
     return lambda name: built_once(name, lambda home: copy_home(outside(f"public-data/{name}"), home.root))
+
+
+@pytest.fixture(scope="session")
+def small_bank(built_once):
+    return built_once("small-bank", write_small_bank)
+
+
+@pytest.fixture(scope="session")
+def small_loan_book(built_once):
+    """The small bank with no inputs but its obligors and facilities."""
+    return built_once("small-loan-book", lambda home: (write_small_bank(home), keep_only(home)))
+
+
+@pytest.fixture
+def bank(small_loan_book, tmp_path):
+    """A built home of the test's own."""
+    return copy_home(small_loan_book.root, tmp_path / "bank")

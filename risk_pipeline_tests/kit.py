@@ -11,9 +11,9 @@ import pytest
 
 from risk_pipeline.assets import TABLES
 from risk_pipeline.home import Home
-from risk_pipeline.months import month_end, parse_month
+from risk_pipeline.months import month_end, month_label, parse_month
 from risk_pipeline.pipeline.session import update
-from risk_pipeline.pipeline.survey import select_tables
+from risk_pipeline.pipeline.survey import select_tables, survey
 from risk_pipeline.warehouse.catalog import open_catalog
 
 ROOT = Path(__file__).parent.parent
@@ -32,6 +32,25 @@ def copy_home(source, target):
     for folder in [target, *target.rglob("*/")]:
         folder.chmod(0o755)
     return Home(target)
+
+
+def copy_inputs(home, target):
+    """A home with the same inputs and settings, and nothing built."""
+    shutil.copytree(home.inputs, target / "inputs")
+    shutil.copy(home.settings_file, target)
+    return Home(target)
+
+
+def snapshot(home):
+    """Every file of the warehouse, with the time at which it was written."""
+    return {file: file.stat().st_mtime_ns for file in [home.catalog, *home.warehouse.rglob("*")] if file.is_file()}
+
+
+def states(home):
+    """State and reason, by table and ``YYYY-MM``, of every month that is not current."""
+    with survey(home) as found:
+        every = found.states().items()
+    return {(name, month_label(month)): (s.state, s.reason) for (name, month), s in every if s.state != "current"}
 
 
 def end(label, later=0):

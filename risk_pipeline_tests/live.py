@@ -35,7 +35,9 @@ def wait_for(what, found, seconds=300, pause=1.0):
 
 
 def graphql(url, query):
-    request = urllib.request.Request(f"{url}/graphql", json.dumps({"query": query}).encode(), {"Content-Type": "application/json"})
+    request = urllib.request.Request(
+        f"{url}/graphql", json.dumps({"query": query}).encode(), {"Content-Type": "application/json"}
+    )
     with _DIRECT.open(request, timeout=60) as response:
         return json.load(response)["data"]
 

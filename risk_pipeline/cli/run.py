@@ -36,7 +36,9 @@ def run(
         months, needed = found.months(*bounds), found.needs(tables, *bounds)
         generation = session.manifest.generation
         removed = len(session.planner.surplus(tables))
-        if needed and (force or session.due(needed) or not found.home.dagster.exists()):
+        if needed and (
+            force or session.due(needed) or not found.home.dagster.exists() or found.home.run_marker.exists()
+        ):
             from risk_pipeline.orchestration.launch import launch
             from risk_pipeline.orchestration.resource import Request
 

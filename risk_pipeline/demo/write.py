@@ -15,7 +15,9 @@ from risk_pipeline.demo.economy import FIRST_MONTH, macro
 from risk_pipeline.demo.settings import loan_settings
 from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
+from risk_pipeline.inputs.specs import INPUTS
 from risk_pipeline.months import month_label
+from risk_pipeline.settings.load import read_toml
 
 _DOMAINS = (workouts, bonds, provisions)
 _MARKER = ".demo"
@@ -25,8 +27,11 @@ _MARKER = ".demo"
 def write_demo(
     home: Home, obligors: int, months: int, seed: int, progress: Callable[[str, int, int], None] | None = None
 ) -> None:
-    """A month's files do not depend on how many months follow, so a longer demo extends a shorter one."""
-    earlier = _own_files(home)
+    """A longer demo extends a shorter one's loan book. A ``risk.toml`` in which the user has set anything is kept."""
+    hashes = _own_hashes(home)
+    earlier = _earlier_inputs(home, hashes)
+    users_settings = any(value != {} for value in read_toml(home.settings_file).values())
+    users_settings = users_settings and not _is_own(home.settings_file, hashes)
     written = set()
 
     def write(name: str, content: bytes) -> None:
@@ -49,7 +54,8 @@ def write_demo(
             progress("writing the synthetic bank", done, months)
     for name, frame in _small_inputs(book, axis, seed).items():
         write(f"inputs/{name}.csv", frame.to_csv(index=False, lineterminator="\n").encode())
-    write(home.settings_file.name, _settings_text().encode())
+    if not users_settings:
+        write(home.settings_file.name, _settings_text().encode())
     for file in earlier - written:
         file.unlink()
 
@@ -71,14 +77,28 @@ def _parquet(table: pa.Table) -> bytes:
     return bytes(sink.getvalue())
 
 
-def _own_files(home: Home) -> set[Path]:
-    """The inputs and settings in the home, all of which the demo must have written."""
+def _own_hashes(home: Home) -> set[str]:
     marker = home.root / _MARKER
-    own = set(marker.read_text().split()) if marker.exists() else set()
-    files = {file for file in [home.settings_file, *home.inputs.rglob("*")] if file.is_file()}
-    for file in sorted(files):
-        if not own or sha256(file.read_bytes()).hexdigest() not in own:
+    return set(marker.read_text().split()) if marker.exists() else set()
+
+
+def _is_own(file: Path, hashes: set[str]) -> bool:
+    return bool(hashes) and sha256(file.read_bytes()).hexdigest() in hashes
+
+
+def _earlier_inputs(home: Home, hashes: set[str]) -> set[Path]:
+    """The files of an earlier demo. Any other input that holds data is refused."""
+    files = sorted(file for file in home.inputs.rglob("*") if file.is_file())
+    own = {file for file in files if _is_own(file, hashes)}
+    for file in files:
+        if file not in own and not _is_template(file):
             raise BadInputError(
                 f"{file} was not written by the demo, or has been changed since. Choose an empty folder with --home."
             )
-    return files
+    return own
+
+
+def _is_template(file: Path) -> bool:
+    spec = INPUTS.get(file.stem)
+    header = ",".join(field.name for field in spec.fields).encode() if spec else None
+    return file.stat().st_size < 10_000 and file.read_bytes().strip() == header

@@ -1,0 +1,65 @@
+"""A real scheduler and worker processes on 127.0.0.1."""
+
+import subprocess
+import sys
+from contextlib import ExitStack, closing
+
+import pytest
+from distributed import Client
+
+from risk_pipeline.assets import TABLES
+from risk_pipeline.errors import PipelineError
+from risk_pipeline.pipeline import cluster
+from risk_pipeline.pipeline.listener import Listener
+from risk_pipeline.pipeline.session import open_session
+from risk_pipeline.warehouse.partition import Job
+from risk_pipeline_tests.kit import build, contents, copy_inputs
+from risk_pipeline_tests.live import free_port, process_tree
+from risk_pipeline_tests.small_bank import LAST, set_setting, worsen_scores
+
+
+@pytest.fixture
+def dask(tmp_path):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    scheduler = ["scheduler", "--port", address.rpartition(":")[2]]
+    worker = ["worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path)]
+    with ExitStack() as stack:
+        processes = [
+            stack.enter_context(process_tree([sys.executable, "-m", "dask", *role, *local], stderr=subprocess.DEVNULL))
+            for role in (scheduler, worker, worker)
+        ]
+        with Client(address, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes[1:]
+
+
+def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(dask, small_loan_book, tmp_path):
+    address, workers = dask
+    home = copy_inputs(small_loan_book, tmp_path / "home")
+    set_setting(home, "warehouse.scheduler", address)
+
+    class Killer(Listener):
+        def progress(self, what, done, total):
+            if (what, done) == ("lpdr", 2):
+                workers[0].kill()
+
+    with open_session(home, Killer()) as session:
+        session.build(session.survey.needs(TABLES))
+        session.finish()
+    assert workers[0].poll() is not None
+    assert contents(home) == contents(small_loan_book)
+
+    job = Job(TABLES[-1], 0, session.survey.settings, {}, tmp_path)
+    blind = cluster.Cluster(address, tmp_path / "not mounted" / "scratch")
+    with closing(blind), pytest.raises(PipelineError, match=r"cannot see the home .*not mounted"):
+        next(blind.run_jobs([job]))
+
+
+def test_an_unreachable_scheduler_is_named(bank, monkeypatch):
+    monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 1)
+    address = f"tcp://127.0.0.1:{free_port()}"
+    set_setting(bank, "warehouse.scheduler", address)
+    worsen_scores(bank, LAST)
+    with pytest.raises(PipelineError, match=f"{address} cannot be reached"):
+        build(bank)
