@@ -48,7 +48,7 @@ class Home:
 
     @property
     def run_marker(self) -> Path:
-        """Exists from the start of the command's Dagster run to its end, so the next run knows of one that was killed."""
+        """Exists while the command's Dagster run lasts, so that the next run knows of one that was killed."""
         return self.dagster / "run-under-way"
 
     @property
