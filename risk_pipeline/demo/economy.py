@@ -14,8 +14,14 @@ def stress(month: int) -> float:
     return float(np.sin(2 * np.pi * (years - 1.4) / 7) + 0.35 * np.sin(2 * np.pi * years / 3.1))
 
 
-def gdp_growth(month: int) -> float:
-    return 0.009 - 0.017 * stress(month)
+def gdp_growth(under: float) -> float:
+    """At a level of stress."""
+    return 0.009 - 0.017 * under
+
+
+def unemployment(under: float) -> float:
+    """At a level of stress, which reaches it half a year late."""
+    return 0.09 + 0.016 * under
 
 
 def macro(months: range, seed: int) -> pd.DataFrame:
@@ -24,6 +30,6 @@ def macro(months: range, seed: int) -> pd.DataFrame:
     rows = []
     for month in months:
         if month % 3 == 2:
-            rows.append((month_end(month), "gdp_growth", gdp_growth(month) + random.normal(0, 0.003)))
-            rows.append((month_end(month), "unemployment", 0.09 + 0.016 * stress(month - 6) + random.normal(0, 0.002)))
+            rows.append((month_end(month), "gdp_growth", gdp_growth(stress(month)) + random.normal(0, 0.003)))
+            rows.append((month_end(month), "unemployment", unemployment(stress(month - 6)) + random.normal(0, 0.002)))
     return pd.DataFrame(rows, columns=["date", "series", "value"]).round({"value": 5})

@@ -1,13 +1,61 @@
-"""The synthetic bank's scenarios and adjustments."""
+"""The synthetic bank's scenarios and adjustments. They fall in its last two years."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from risk_pipeline.demo.book import Book
+from risk_pipeline.demo.book import PERFORMING, Book
+from risk_pipeline.demo.economy import gdp_growth, stress, unemployment
+from risk_pipeline.demo.extracts import obligor_name
+from risk_pipeline.demo.segments import SEGMENTS
+from risk_pipeline.methods.arrays import Flags
+from risk_pipeline.months import month_end
 
 SETTINGS: dict[str, Any] = {}
 
+# Each scenario's weight, and how far it departs from the baseline at its worst, in units of stress.
+_SCENARIOS = {"baseline": (0.5, 0.0), "adverse": (0.3, 1.3), "favourable": (0.2, -0.8)}
+_FORECAST_MONTHS = 36
+
 
 def inputs(book: Book, axis: range, seed: int) -> dict[str, pd.DataFrame]:
-    return {}
+    return {"macro_scenarios": _scenarios(axis), "adjustments": _adjustments(book, axis)}
+
+
+def _scenarios(axis: range) -> pd.DataFrame:
+    """A set each December. The baseline goes from the economy of that month back to normal."""
+    rows = []
+    for made in [month for month in axis if month % 12 == 11][-2:] or [axis[-1]]:
+        for name, (weight, shock) in _SCENARIOS.items():
+            for ahead in range(3, _FORECAST_MONTHS + 1, 3):
+                departure = shock * np.sin(np.pi * ahead / (_FORECAST_MONTHS + 6))
+                path = stress(made) * 0.95**ahead + departure
+                for series in (gdp_growth, unemployment):
+                    rows.append((month_end(made), name, weight, month_end(made + ahead), series.__name__, series(path)))
+    columns = ["valid_from", "scenario", "weight", "date", "series", "value"]
+    return pd.DataFrame(rows, columns=columns).round({"value": 5})
+
+
+def _adjustments(book: Book, axis: range) -> pd.DataFrame:
+    """An overlay, a stage override for the largest sound loan, and a provision for the largest one in default."""
+
+    def decision(months_back: int, kind: str, value: float, reason: str, **target: str) -> dict[str, Any]:
+        since = month_end(max(axis[-1] - months_back, axis[0]))
+        facts = {"valid_from": since, "kind": kind, "facility_id": None, "segment": None, **target, "value": value}
+        return facts | {"reason": reason, "approved_by": "Credit committee"}
+
+    def largest(chosen: Flags) -> tuple[str, float]:
+        slot = int(np.argmax(book.loan * chosen))
+        return f"{obligor_name(book.id[slot])}-{book.loan_number[slot]}", float(book.loan[slot])
+
+    sound, rows = book.status == PERFORMING, []
+    small_business = book.segment == [segment.name for segment in SEGMENTS].index("SB")
+    if overlay := round(0.003 * float(book.loan[small_business].sum()), -2):
+        rows.append(decision(5, "overlay", overlay, "Energy costs that the scores do not show yet", segment="SB"))
+    if sound.any():
+        rows.append(decision(2, "stage", 2, "Covenant waiver requested", facility_id=largest(sound)[0]))
+    if not sound.all():
+        facility, drawn = largest(~sound)
+        rows.append(decision(0, "provision", round(0.7 * drawn, -2), "Collateral revalued", facility_id=facility))
+    return pd.DataFrame(rows)

@@ -1,9 +1,33 @@
-from risk_pipeline.settings.base import Section
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from risk_pipeline.settings.base import Count, Probability, Section
 
 
 class EclSettings(Section):
-    """Expected credit loss."""
+    """Expected credit loss, and the macro scenarios."""
+
+    default_lgd: Annotated[float, Field(ge=0, le=2)] = 0.45
+    """The LGD of a facility that has none of its own, in a segment without an estimate."""
+    lgd_shift: Annotated[float, Field(ge=-2, le=2)] = 0.0
+    """A shock: added to every LGD and ELBE, which stay at or above 0."""
+    scenario: str | None = None
+    """A shock: the name of one scenario, which takes all the weight."""
+    worse_when: dict[str, Literal["higher", "lower"]] = {"gdp_growth": "lower", "unemployment": "higher"}
+    """Which way each macro series is adverse. For any other, its correlation with default rates decides."""
+    min_macro_cohorts: Annotated[int, Field(ge=12)] = 24
+    """The fewest monthly cohorts on which default rates are regressed. With fewer, scenarios move no PD."""
+    fade_months: Count = 24
+    """The months after a scenario's last date in which its effect falls to nothing."""
+    max_shift: Annotated[float, Field(gt=0, le=4)] = 2.0
+    """The furthest that a scenario may move the probit of a yearly PD. A shift of 2 takes 1% to 37%."""
+    flat_ratio_pd: Probability = 0.9
+    """Where both lifetime PDs of an LPDR are above this, a warning says that the ratio has flattened."""
 
 
 class SegmentEcl(Section):
-    pass
+    ccf: Annotated[float, Field(ge=0, le=2)] = 0.4
+    """The share of the undrawn commitment that counts as exposure, for a facility without its own."""
+    prepayment_rate: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of the exposure that is repaid early each year."""

@@ -10,7 +10,7 @@ from risk_pipeline.assets.ifrs9 import (
     stages,
     thresholds,
 )
-from risk_pipeline.assets.ifrs9.provisions import PROVISION_RULES, PROVISION_TABLES, SCENARIO_TABLES
+from risk_pipeline.assets.ifrs9.provisions.tables import PROVISION_RULES, PROVISION_TABLES, SCENARIO_TABLES
 
 NEEDS = ["obligors", "facilities"]
 TABLES = [

@@ -36,13 +36,13 @@ MOVES = """
     months=sicr_estimation_months,
     estimate="pd",
     key=[
-        SEGMENT.meaning("The segment or pool; empty for the constant-hazard curves of any that appears later."),
+        integer("curve", "A number for the segment; 0 for the constant-hazard curves of any that appears later."),
         GRADE,
         integer("year", "Whole years from now, 0 to 49. The last year's hazard goes on for ever."),
     ],
     columns=[
-        integer("curve", "A number for the segment. With the grade's rank and the year, it gives slot."),
-        integer("slot", "(curve × 1000 + rank) × 100 + year: the key in one integer."),
+        SEGMENT.meaning("The segment or pool; null for curve 0."),
+        integer("rank", "The grade's place on the master scale, from 1."),
         text("method", "markov or constant_hazard."),
         number("log_survival", "The log of the probability of surviving to the start of that year."),
         number("hazard", "The fall in log-survival over that year."),
@@ -60,18 +60,18 @@ def pd_hazards(stage: Stage) -> pd.DataFrame:
     portfolio = sum(moves.values(), np.zeros((size, size)))
     ranks, years = np.divmod(np.arange(size * YEARS), YEARS)
     frames = []
-    for number_, segment in enumerate(["", *sorted(moves)]):
-        if segment and portfolio.any():
+    for number_, segment in enumerate([None, *sorted(moves)]):
+        if segment is not None and portfolio.any():
             shares = migration_shares(moves[segment], portfolio, stage.settings.sicr.min_moves)
             method, curves = "markov", markov(scale.pds, shares)
         else:
             method, curves = "constant_hazard", constant_hazard(scale.pds)
         columns = {
-            "segment": segment,
+            "segment": pd.array([segment] * len(ranks), dtype="string"),
             "grade": np.array(scale.grades)[ranks],
             "year": years,
             "curve": number_,
-            "slot": (number_ * 1000 + ranks + 1) * 100 + years,
+            "rank": ranks + 1,
             "method": method,
             "log_survival": curves[:, :-1].ravel(),
             "hazard": -np.diff(curves).ravel(),
@@ -95,5 +95,5 @@ def pd_term_structure(stage: Stage) -> Query:
             segment, grade, year * 12 + step.month AS months,
             one_minus_exp(log_survival - hazard * step.month / 12) AS cumulative_pd
         FROM pd_hazards, range(1, 13) AS step (month)
-        WHERE segment <> ''
+        WHERE curve > 0
     """)

@@ -1,14 +1,20 @@
 """The lifetime PD ratio of each facility. The same steps serve today's book and the re-scored history."""
 
-from risk_pipeline.assets.columns import DRAWN, FACILITY_ID, NOTE, OBLIGOR_ID, SCORE, SEGMENT
+import numpy as np
+
+from risk_pipeline.assets.columns import DRAWN, FACILITY_ID, HOME_SEGMENT, NOTE, OBLIGOR_ID, SCORE, SEGMENT
+from risk_pipeline.assets.ifrs9.curve_book import read_curves, with_scenarios
 from risk_pipeline.assets.ifrs9.curves import pd_hazards
+from risk_pipeline.assets.ifrs9.functions import define_function
+from risk_pipeline.assets.ifrs9.provisions.scenarios import scenario_shifts
 from risk_pipeline.assets.ifrs9.timing import facility_months
 from risk_pipeline.assets.inputs import INPUT_TABLES
 from risk_pipeline.assets.pd.calibration import pd_calibration
 from risk_pipeline.assets.pd.grading import obligor_pd
 from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.assets.pd.scale import define_scale
-from risk_pipeline.methods.ifrs9.term_structure import YEARS
+from risk_pipeline.methods.arrays import Integers
+from risk_pipeline.methods.ifrs9.lifetime_ratio import Ratios, lifetime_ratios
 from risk_pipeline.warehouse.schema import flag, integer, number, text
 from risk_pipeline.warehouse.sql import Sql, sql_file
 from risk_pipeline.warehouse.stage import Query, Stage
@@ -20,13 +26,29 @@ LPDR = number("lpdr", "The lifetime PD ratio: today's against that at originatio
 facilities = INPUT_TABLES["facilities"]
 
 
-def define_ratios(stage: Stage, facility_rows: Sql) -> None:
-    """Defines the step ``ratios``. The stage must have the scale and the step ``obligors_now``."""
-    stage.macro("curve_slot(curve, place, months)", f"(curve * 1000 + place) * 100 + least(months // 12, {YEARS - 1})")
-    stage.macro(
-        "log_survival_at(start, hazard, months)", f"start - hazard * (months / 12 - least(months // 12, {YEARS - 1}))"
+def define_ratios(stage: Stage, facility_rows: Sql, scenarios: bool = False) -> None:
+    """Defines the step ``ratios``. The stage must have the scale and the step ``obligors_now``.
+
+    With ``scenarios``, today's lifetime PD is their weighted one, and flattened ratios are warned of.
+    """
+    book = with_scenarios(stage, read_curves(stage)) if scenarios else read_curves(stage)
+    kind, annualised, outlook = stage.settings.sicr.lpdr, stage.settings.sicr.annualised, book.outlook
+    flat = stage.settings.ecl.flat_ratio_pd if scenarios and not annualised else None
+
+    def compare(*columns: Integers) -> Ratios:
+        found = lifetime_ratios(book.curves, *columns, kind=kind, annualised=annualised, outlook=outlook)
+        expected = found.origination_lifetime_pd if kind == "shift" else found.forward_lifetime_pd
+        if flat is not None and (np.minimum(found.lifetime_pd, expected) > flat).any():
+            stage.warn(
+                f"Some facilities' lifetime PDs are above {flat:.0%} both today and at origination, so their LPDR can "
+                "hardly rise, whatever their grade. Consider sicr.annualised = true."
+            )
+        return found
+
+    define_function(stage, "lifetime_ratios", compare, ["BIGINT"] * 4, Ratios._fields)
+    stage.define(
+        "ratios", LPDR_SQL, facilities=facility_rows, first_row=book.row("segment", "1"), no_curve=len(book.curves) - 1
     )
-    stage.define("ratios", LPDR_SQL, facilities=facility_rows)
 
 
 @table(
@@ -54,12 +76,14 @@ def facility_entries(stage: Stage) -> Query:
         history(facility_entries),
         in_force(pd_calibration),
         in_force(pd_hazards),
+        same_month(scenario_shifts),
     ],
     months=facility_months,
     key=[FACILITY_ID],
     columns=[
         OBLIGOR_ID,
         SEGMENT,
+        HOME_SEGMENT,
         DRAWN,
         text("origination_grade", "The grade at origination, on today's scale."),
         text(
@@ -70,7 +94,7 @@ def facility_entries(stage: Stage) -> Query:
         text("grade", "Today's accounting grade; D in default."),
         integer("age_months", "Months since origination."),
         integer("remaining_months", "Months to maturity, at least 1."),
-        number("lifetime_pd", "The PD of today's grade over the remaining life."),
+        number("lifetime_pd", "The PD of today's grade over the remaining life, weighted over any scenarios."),
         number("origination_lifetime_pd", "The PD of the origination grade over a life of the same length."),
         number("forward_lifetime_pd", "The PD that the origination grade's curve foresaw for the remaining life."),
         LPDR,
@@ -90,5 +114,5 @@ def lpdr(stage: Stage) -> Query:
         FROM obligor_pd
         """,
     )
-    define_ratios(stage, Sql("facilities"))
+    define_ratios(stage, Sql("facilities"), scenarios=True)
     return stage.query("FROM ratios")

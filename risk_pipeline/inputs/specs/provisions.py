@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
+from risk_pipeline.errors import did_you_mean
 from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import Field, InputSpec, codes, offending_rows, rule
 from risk_pipeline.inputs.specs.loans import FACILITIES
+from risk_pipeline.settings.ecl import EclSettings
 from risk_pipeline.warehouse.sql import Sql
 from risk_pipeline.warehouse.stage import Stage
 
@@ -19,6 +21,23 @@ MACRO = InputSpec(
     dated_by="date",
     key=["date", "series"],
 )
+
+MACRO_SCENARIOS = InputSpec(
+    "macro_scenarios",
+    "Forecasts: one row per scenario, series and period. Those with one valid_from are a set, which replaces the last.",
+    [
+        Field("valid_from", "date", "Any day of the first month in which the set is used.", required=True),
+        Field("scenario", "text", "The scenario's name.", required=True),
+        Field("weight", "rate", "Its probability. Those of a set sum to 1.", required=True, low=0, high=1),
+        Field("date", "date", "The end of the period.", required=True),
+        Field("series", "text", "A series of macro, in the same units.", required=True),
+        Field("value", "rate", "Its forecast value.", required=True),
+    ],
+    dated_by="valid_from",
+    key=["valid_from", "scenario", "series", "date"],
+)
+_WEIGHT_TOLERANCE = 1.5e-6
+"""Three times 0.333333 will do."""
 
 ADJUSTMENTS = InputSpec(
     "adjustments",
@@ -75,6 +94,80 @@ _BAD_ADJUSTMENTS = [
 ]
 
 
+@rule(MACRO_SCENARIOS)
+def scenarios_are_sound(stage: Stage) -> Iterator[Problem]:
+    stage.define(
+        "scenarios",
+        """
+        SELECT
+            valid_from, scenario, min(weight) AS weight, max(weight) AS highest, list(DISTINCT series) AS series,
+            min(source_file) AS source_file, arg_min(source_row, (source_file, source_row)) AS source_row
+        FROM macro_scenarios
+        GROUP BY ALL
+        """,
+    )
+    uneven = offending_rows(
+        stage,
+        MACRO_SCENARIOS,
+        "weight",
+        "a scenario has more than one weight",
+        "Give every row of a scenario the same weight. To change it, add a set with a later valid_from.",
+        "SELECT *, format('{}: {} and {}', scenario, weight, highest) AS value FROM scenarios WHERE weight < highest",
+    )
+    yield from uneven or offending_rows(
+        stage,
+        MACRO_SCENARIOS,
+        "weight",
+        "the weights of a set of scenarios do not sum to 1",
+        "Correct the weights: each scenario with that valid_from counts once.",
+        """
+        SELECT
+            min(source_file) AS source_file, arg_min(source_row, (source_file, source_row)) AS source_row,
+            format('valid from {}: the sum is {}', valid_from::VARCHAR, exact_sum(weight)) AS value
+        FROM scenarios GROUP BY valid_from HAVING abs(exact_sum(weight) - 1) > $tolerance
+        """,
+        tolerance=_WEIGHT_TOLERANCE,
+    )
+    yield from offending_rows(
+        stage,
+        MACRO_SCENARIOS,
+        "series",
+        "a scenario lacks a series that another of its set has",
+        "Forecast the same series in every scenario with that valid_from.",
+        """
+        SELECT source_file, source_row, scenario || ' lacks ' || wanted AS value
+        FROM scenarios JOIN (SELECT DISTINCT valid_from, series AS wanted FROM macro_scenarios) USING (valid_from)
+        WHERE NOT list_contains(series, wanted)
+        """,
+    )
+
+
+@rule(MACRO_SCENARIOS, MACRO)
+def scenarios_forecast_known_series(stage: Stage) -> Iterator[Problem]:
+    yield from offending_rows(
+        stage,
+        MACRO_SCENARIOS,
+        "series",
+        "a scenario forecasts a series that is not in macro",
+        "Correct the name, which must match exactly, or add the series' history to macro.",
+        "SELECT source_file, source_row, series AS value FROM macro_scenarios ANTI JOIN macro USING (series)",
+    )
+    known = [name for (name,) in stage.rows("SELECT DISTINCT series FROM macro ORDER BY 1")]
+    for name in sorted(set(stage.settings.ecl.worse_when).difference(known, EclSettings().worse_when)):
+        what = f"the setting ecl.worse_when names the series '{name}', which is not here"
+        yield Problem(MACRO.name, what, f"Correct the setting.{did_you_mean(name, known)}", "series")
+
+
+@rule(FACILITIES, also=[MACRO_SCENARIOS])
+def chosen_scenario_exists(stage: Stage) -> Iterator[Problem]:
+    if (name := stage.settings.ecl.scenario) is not None:
+        known = [found for (found,) in stage.rows("SELECT DISTINCT scenario FROM macro_scenarios ORDER BY 1")]
+        if name not in known:
+            remedy = f"Choose one of: {', '.join(known)}." if known else "Add macro_scenarios, or remove the setting."
+            what = f"the setting ecl.scenario names '{name}', and there is no such scenario"
+            yield Problem(MACRO_SCENARIOS.name, what, remedy, "scenario")
+
+
 @rule(ADJUSTMENTS)
 def adjustments_are_sound(stage: Stage) -> Iterator[Problem]:
     for column, condition, what, remedy in _BAD_ADJUSTMENTS:
@@ -117,5 +210,11 @@ def adjusted_facilities_exist(stage: Stage) -> Iterator[Problem]:
     )
 
 
-INPUTS = [MACRO, ADJUSTMENTS]
-RULES = [adjustments_are_sound, adjusted_facilities_exist]
+INPUTS = [MACRO, MACRO_SCENARIOS, ADJUSTMENTS]
+RULES = [
+    scenarios_are_sound,
+    scenarios_forecast_known_series,
+    chosen_scenario_exists,
+    adjustments_are_sound,
+    adjusted_facilities_exist,
+]

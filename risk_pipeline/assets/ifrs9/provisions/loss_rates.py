@@ -1,0 +1,40 @@
+"""The ELBE and LGD that apply to each obligor in default."""
+
+from risk_pipeline.assets.columns import OBLIGOR_ID
+from risk_pipeline.assets.lgd.estimates import ELBE, LGD_DA, lgd_in_default
+from risk_pipeline.assets.pd.defaults import status_changes
+from risk_pipeline.assets.pd.perimeter import group_view
+from risk_pipeline.warehouse.calendar import Calendar
+from risk_pipeline.warehouse.schema import integer, text
+from risk_pipeline.warehouse.sql import sql_file
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import history, in_force, same_month
+
+_LOSS_RATES = sql_file("loss_rates.sql")
+
+
+def _months_with_workouts(calendar: Calendar) -> list[int]:
+    first = calendar.months_of("workouts")[:1]
+    return [month for month in calendar.months_of("facilities") if first and month >= first[0]]
+
+
+@table(
+    deps=[same_month(group_view), history(status_changes), in_force(lgd_in_default)],
+    months=_months_with_workouts,
+    key=[OBLIGOR_ID],
+    columns=[
+        text("status", "The status of the estimate used. Restructured goes with unlikely_to_pay."),
+        integer("months_in_status", "Months since it entered that status, or since it first appeared in it."),
+        integer("vintage", "The vintage of the estimate used: its own, or the highest below that has an estimate."),
+        ELBE,
+        LGD_DA,
+    ],
+    figures={"mean ELBE": "exact_avg(elbe)"},
+)
+def defaulted_loss_rates(stage: Stage) -> Query:
+    """Obligors in default for which there is an estimate, by their home segment, their status and their time in it."""
+    stage.macro("lgd_status(status)", "CASE status WHEN 'restructured' THEN 'unlikely_to_pay' ELSE status END")
+    if not stage.months("lgd_in_default"):
+        stage.define("status_changes", "FROM $none", none=stage.part("status_changes"))
+    return stage.query(_LOSS_RATES)

@@ -1,0 +1,168 @@
+"""From the economy's history and its forecasts to point-in-time PD curves."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from risk_pipeline.assets.columns import COHORT_DATE, DEFAULTS, GRADE, NOTE, OBLIGORS, SEGMENT
+from risk_pipeline.assets.ifrs9.curve_book import read_curves, with_scenarios
+from risk_pipeline.assets.ifrs9.curves import pd_hazards
+from risk_pipeline.assets.ifrs9.timing import sicr_estimation_months
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.pd.defaults import default_rates
+from risk_pipeline.methods.ifrs9.macro import fit_macro, monthly_path, yearly_deviations
+from risk_pipeline.methods.ifrs9.term_structure import YEARS
+from risk_pipeline.settings import Settings
+from risk_pipeline.warehouse.calendar import Calendar
+from risk_pipeline.warehouse.schema import Check, day, integer, number, text
+from risk_pipeline.warehouse.stage import Stage
+from risk_pipeline.warehouse.table import Span, table
+from risk_pipeline.warehouse.windows import history, in_force, latest, same_month, window
+
+SCENARIO = text("scenario", "The macro scenario.")
+WEIGHT = number("weight", "The scenario's weight.")
+_SERIES = text("series", "The macro series.")
+_YEAR = integer("year", "Whole years from now: 0 is the next twelve months.")
+_SCENARIOS = latest(INPUT_TABLES["macro_scenarios"])
+_FORECASTS = "FROM macro_scenarios QUALIFY valid_from = max(valid_from) OVER ()"
+
+
+def scenario_months(calendar: Calendar) -> list[int]:
+    """The months of the facilities, from the first set of scenarios on."""
+    first = calendar.months_of("macro_scenarios")[:1]
+    return [month for month in calendar.months_of("facilities") if first and month >= first[0]]
+
+
+def _history_months(settings: Settings) -> Span:
+    return 1 - 12 * settings.pd.history_years, 0
+
+
+@table(
+    deps=[window(default_rates, _history_months), history(INPUT_TABLES["macro"])],
+    months=lambda calendar: sicr_estimation_months(calendar) if calendar.months_of("macro") else [],
+    estimate="pd",
+    key=[COHORT_DATE, _SERIES],
+    columns=[OBLIGORS, DEFAULTS, number("value", "The series' mean over the twelve months after the cohort date.")],
+)
+def macro_history(stage: Stage) -> pd.DataFrame:
+    """The sample of the macro regression: the whole book's monthly cohorts, and the economy that each met."""
+    cohorts = stage.frame("""
+        SELECT cohort_date, month_index(cohort_date) AS month, sum(obligors) AS obligors, sum(defaults) AS defaults
+        FROM default_rates GROUP BY ALL ORDER BY ALL
+    """)
+    observed = stage.frame("SELECT series, month_index(date) AS month, value FROM macro ORDER BY series, date")
+    lived = cohorts["month"].to_numpy()[:, None] + np.arange(1, 13)
+    frames = [
+        cohorts.assign(series=name, value=monthly_path(rows["month"], rows["value"], lived).mean(axis=1)).dropna()
+        for name, rows in observed.groupby("series")
+    ]
+    return pd.concat(frames) if frames else pd.DataFrame()
+
+
+@table(
+    deps=[in_force(macro_history), _SCENARIOS],
+    months=scenario_months,
+    key=[_SERIES],
+    columns=[
+        number("coefficient", "The move in the probit of the default rate for one unit of the series; 0 if left out."),
+        number("std_error", "Its Newey-West standard error, which allows for the cohorts' overlap."),
+        number("p_value", "Its two-sided p-value."),
+        number("mean", "The series' mean in the sample. A scenario at this value moves no PD."),
+        number("std_dev", "Its standard deviation in the sample."),
+        text("worse_when", "higher or lower."),
+        integer("cohorts", "The number of monthly cohorts in the sample."),
+        number("intercept", "The mean probit of the default rate."),
+        number("r_squared", "The share of the probit's variance that the regression explains."),
+        number("durbin_watson", "Of the residuals. Overlapping cohorts bring it far below 2."),
+        number("asset_correlation", "The one-factor correlation that the probit's variance implies."),
+        NOTE,
+    ],
+    figures={"R squared": "max(r_squared)"},
+)
+def macro_model(stage: Stage) -> pd.DataFrame:
+    """The regression of default rates on the series that the scenarios forecast, over the yearly sample in force."""
+    names = [name for (name,) in stage.rows(f"SELECT DISTINCT series FROM ({_FORECASTS}) ORDER BY 1")]
+    rows = stage.frame("FROM macro_history WHERE list_contains($names, series) ORDER BY cohort_date", names=names)
+    settings = stage.settings.ecl
+    counts = rows["series"].value_counts()
+    long_enough = [name for name in names if counts.get(name, 0) >= settings.min_macro_cohorts]
+    values = rows.pivot(index="cohort_date", columns="series", values="value").reindex(columns=long_enough).dropna()
+    short = (
+        f"History too short: fewer than {settings.min_macro_cohorts} monthly cohorts are final and covered by macro."
+    )
+    blank = dict.fromkeys(column.name for column in macro_model.columns[1:])
+    found = {name: blank | {"series": name, "cohorts": counts.get(name, 0), "note": short} for name in names}
+    if long_enough and len(values) >= settings.min_macro_cohorts:
+        cohorts = rows.drop_duplicates("cohort_date").set_index("cohort_date").loc[values.index]
+        signs = {name: 1 if way == "higher" else -1 for name, way in settings.worse_when.items()}
+        series = {name: values[name].to_numpy() for name in long_enough}
+        fit = fit_macro(cohorts["defaults"], cohorts["obligors"], series, signs)
+        for name, term in fit.terms.items():
+            way = "higher" if term.adverse_sign > 0 else "lower"
+            found[name] |= asdict(fit) | asdict(term) | {"cohorts": len(values), "worse_when": way}
+    if not any(row["coefficient"] for row in found.values()):
+        stage.warn("The scenarios move no PD, so ECL is through the cycle. The notes in macro_model say why.")
+    return pd.DataFrame(found.values(), columns=list(blank))
+
+
+@table(
+    deps=[same_month(macro_model), _SCENARIOS],
+    months=scenario_months,
+    key=[SCENARIO, _YEAR],
+    columns=[
+        day("valid_from", "The date of the set of scenarios in force."),
+        WEIGHT,
+        number("shift", "What is added to the probit of that year's PD; positive is worse. It is 0 in later years."),
+    ],
+)
+def scenario_shifts(stage: Stage) -> pd.DataFrame:
+    """How far each scenario in force moves the PDs of each year ahead."""
+    settings = stage.settings.ecl
+    forecasts = stage.frame(f"SELECT *, month_index(date) AS month FROM ({_FORECASTS}) ORDER BY scenario, series, date")
+    terms = stage.rows("SELECT series, coefficient, mean FROM macro_model WHERE coefficient <> 0 ORDER BY series")
+    ends_in = int(forecasts["month"].max()) - stage.month
+    years = int(np.clip(-(-(ends_in + settings.fade_months) // 12), 1, YEARS - 1))
+    if ends_in <= 0:
+        stage.warn("The scenarios in force forecast no month ahead, and are fading out. Add a set to macro_scenarios.")
+    weights = forecasts.groupby("scenario")["weight"].first()
+    if settings.scenario in weights.index:
+        weights[:] = np.where(weights.index == settings.scenario, 1.0, 0.0)
+    frames = []
+    for name, rows in forecasts.groupby("scenario"):
+        shift = np.zeros(years)
+        for series, coefficient, mean in terms:
+            path = rows[rows["series"] == series]
+            gap = yearly_deviations(path["month"], path["value"], mean, stage.month, settings.fade_months, years)
+            shift += coefficient * gap
+        if np.abs(shift).max() > settings.max_shift:
+            stage.warn(f"The scenario '{name}' is held at ecl.max_shift. Are its values in the same units as macro?")
+        shift = shift.clip(-settings.max_shift, settings.max_shift)
+        facts = {"scenario": name, "valid_from": rows["valid_from"].iloc[0], "weight": weights[name] / weights.sum()}
+        frames.append(pd.DataFrame(facts | {"year": np.arange(years), "shift": shift}))
+    return pd.concat(frames)
+
+
+@table(
+    deps=[same_month(scenario_shifts), in_force(pd_hazards)],
+    months=scenario_months,
+    key=[SCENARIO, SEGMENT, GRADE, integer("months", "The horizon: whole years, for as long as the scenarios act.")],
+    columns=[
+        WEIGHT,
+        number("cumulative_pd", "The probability of default within the horizon, under the scenario."),
+        number("through_the_cycle_pd", "The same without a scenario."),
+    ],
+    checks=[Check("is_a_probability", "A cumulative PD lies in (0, 1].", "cumulative_pd BETWEEN 0 AND 1", True)],
+)
+def scenario_term_structure(stage: Stage) -> pd.DataFrame:
+    """The point-in-time PD curves of each scenario, beside the through-the-cycle ones."""
+    book = with_scenarios(stage, read_curves(stage))
+    ((years,),) = stage.rows("SELECT max(year) + 1 FROM scenario_shifts")
+    shown = np.s_[len(book.grades) : -1, 1 : years + 1]
+    key = {"scenario": list(book.scenarios), "segment": book.segments, "grade": book.grades}
+    rows = pd.MultiIndex.from_product([*key.values(), 12 * np.arange(1, years + 1)], names=[*key, "months"]).to_frame()
+    return rows.reset_index(drop=True).assign(
+        weight=rows["scenario"].map(dict(book.weights)).to_numpy(),
+        cumulative_pd=-np.expm1([curves[shown] for curves in book.scenarios.values()]).ravel(),
+        through_the_cycle_pd=np.tile(-np.expm1(book.curves[shown]).ravel(), len(book.scenarios)),
+    )

@@ -1,0 +1,138 @@
+"""The link from the economy to default rates, in the one-factor model, and a scenario's shift of the PD curves.
+
+In that model the probit of a portfolio's default rate is linear in the factor, and a move of the factor shifts the
+probit of every PD by the same amount. So the probit is regressed on the series, and the fitted move is the shift.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtr
+
+from risk_pipeline.methods.arrays import Floats
+
+_COLLINEAR = 1e-8
+
+
+@dataclass(frozen=True)
+class Term:
+    """One series in the regression. One that is left out has a coefficient of 0, and a note."""
+
+    mean: float
+    std_dev: float
+    adverse_sign: int
+    coefficient: float = 0.0
+    std_error: float | None = None
+    p_value: float | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class MacroFit:
+    terms: Mapping[str, Term]
+    intercept: float
+    """The mean probit, since the series are centred."""
+    r_squared: float
+    durbin_watson: float | None
+    asset_correlation: float
+
+
+def monthly_path(months: ArrayLike, values: ArrayLike, wanted: ArrayLike, longest: int = 12) -> Floats:
+    """A series at the wanted months; NaN where no observation covers one.
+
+    An observation holds for the months since the one before, up to ``longest``; the first, for as many as the second
+    does. Several in a month are averaged.
+    """
+    ends, which = np.unique(np.asarray(months), return_inverse=True)
+    means = np.bincount(which, np.asarray(values, dtype=np.float64)) / np.bincount(which)
+    gaps = np.diff(ends)
+    lengths = np.minimum(np.concatenate([gaps[:1] if len(gaps) else [1], gaps]), longest)
+    at = np.asarray(wanted)
+    covering = np.minimum(np.searchsorted(ends, at), len(ends) - 1)
+    ahead = ends[covering] - at
+    return np.where((ahead >= 0) & (ahead < lengths[covering]), means[covering], np.nan)
+
+
+def fit_macro(
+    defaults: ArrayLike,
+    obligors: ArrayLike,
+    series: Mapping[str, Floats],
+    adverse_signs: Mapping[str, int] | None = None,
+    overlap: int = 11,
+) -> MacroFit:
+    """Least squares on consecutive cohorts, with Newey-West standard errors for their ``overlap``.
+
+    A series' adverse sign is 1 if more of it is worse; unless given, it is that of its correlation with defaults.
+    A series whose coefficient has the other sign is left out, the clearest case first, so that a worse value of any
+    series can never lower a PD.
+    """
+    probit = ndtri((np.asarray(defaults) + 0.5) / (np.asarray(obligors) + 1.0))
+    y = _centred(probit)
+    centred = {name: _centred(values) for name, values in series.items()}
+    signs = {name: 1 if (x * y).sum() >= 0 else -1 for name, x in centred.items()} | dict(adverse_signs or {})
+    notes: dict[str, str] = {}
+    used: list[str] = []
+    for name in centred:
+        if not centred[name].any() or _smallest_spread([centred[other] for other in [*used, name]]) < _COLLINEAR:
+            notes[name] = "Left out: it is constant, or follows from the other series."
+        else:
+            used.append(name)
+    residuals, found = y, {}
+    while used:
+        coefficients, errors, left = _least_squares(np.column_stack([centred[name] for name in used]), y, overlap)
+        evidence = [b * signs[name] * centred[name].std() for name, b in zip(used, coefficients, strict=True)]
+        if min(evidence) >= 0:
+            t = np.divide(np.abs(coefficients), errors, out=np.where(coefficients == 0, 0, np.inf), where=errors > 0)
+            p_values = 2 * stdtr(max(len(y) - len(used) - 1, 1), -t)
+            residuals, found = left, dict(zip(used, zip(coefficients, errors, p_values, strict=True), strict=True))
+            break
+        notes[used.pop(int(np.argmin(evidence)))] = "Left out: its coefficient made a worse economy lower defaults."
+    terms = {
+        name: Term(float(x.mean()), float(x.std()), signs[name], *found.get(name, (0.0, None, None)), notes.get(name))
+        for name, x in series.items()
+    }
+    total, unexplained = float((y**2).sum()), float((residuals**2).sum())
+    variance = total / max(len(y) - 1, 1)
+    return MacroFit(
+        terms,
+        intercept=float(probit.mean()),
+        r_squared=1 - unexplained / total if total else 0.0,
+        durbin_watson=float((np.diff(residuals) ** 2).sum()) / unexplained if unexplained else None,
+        asset_correlation=variance / (1 + variance),
+    )
+
+
+def yearly_deviations(months: ArrayLike, values: ArrayLike, mean: float, now: int, fade: int, years: int) -> Floats:
+    """How far a forecast is from the long-run mean, on average over each of the years after the month ``now``.
+
+    Each value holds for the months since the one before. After the last, the gap closes linearly in ``fade`` months.
+    """
+    ends, which = np.unique(np.asarray(months), return_inverse=True)
+    gaps = np.bincount(which, np.asarray(values, dtype=np.float64)) / np.bincount(which) - mean
+    ahead = now + 1 + np.arange(12 * years)
+    left = np.clip((ends[-1] + max(fade, 1) - ahead) / max(fade, 1), 0, 1)
+    return np.asarray((gaps[np.minimum(np.searchsorted(ends, ahead), len(ends) - 1)] * left).reshape(-1, 12).mean(1))
+
+
+def _centred(values: Floats) -> Floats:
+    """Exactly zero for a constant, which would otherwise leave rounding noise to be fitted."""
+    return np.asarray(values - values.mean()) if np.ptp(values) > 1e-12 * np.abs(values).max() else 0 * values
+
+
+def _smallest_spread(columns: list[Floats]) -> float:
+    return float(np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(columns))).min())
+
+
+def _least_squares(x: Floats, y: Floats, lags: int) -> tuple[Floats, Floats, Floats]:
+    """The coefficients, their standard errors and the residuals, for centred data."""
+    scale = x.std(axis=0)
+    x = x / scale
+    bread = np.linalg.inv(np.einsum("ti,tj", x, x))
+    coefficients = np.einsum("ij,tj,t", bread, x, y)
+    residuals = y - np.einsum("ti,i", x, coefficients)
+    distance = np.abs(np.subtract.outer(np.arange(len(y)), np.arange(len(y))))
+    influence = np.einsum("ij,tj,t->ti", bread, x, residuals)
+    variances = np.einsum("si,st,ti->i", influence, np.maximum(1 - distance / (lags + 1), 0), influence)
+    return coefficients / scale, np.sqrt(np.maximum(variances, 0)) / scale, residuals
