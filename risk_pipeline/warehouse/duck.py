@@ -37,6 +37,7 @@ def connect_for_work(threads: int, memory: float, spill: Path) -> Connection:
         memory_limit=f"{int(memory)}B",
         temp_directory=str(spill / f"spill-{uuid.uuid4().hex}"),
         enable_external_file_cache=False,
+        async_threads=0,  # handing each read of a local file to another thread costs more than the read
     )
 
 

@@ -15,7 +15,8 @@ from risk_pipeline.months import month_label
 from risk_pipeline.warehouse.schema import Column
 from risk_pipeline.warehouse.sql import identifier
 
-PARQUET_OPTIONS = "FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false"
+# Small dictionaries: trying to build large ones for ids and amounts, and giving up, is a third of the cost of a write.
+PARQUET_OPTIONS = "FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 1000"
 NO_CONTENT = "0" * 16
 
 
