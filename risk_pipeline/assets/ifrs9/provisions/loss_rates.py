@@ -6,7 +6,7 @@ from risk_pipeline.assets.pd.defaults import status_changes
 from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.schema import integer, text
-from risk_pipeline.warehouse.sql import sql_file
+from risk_pipeline.warehouse.sql import Sql, sql_file
 from risk_pipeline.warehouse.stage import Query, Stage
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import history, in_force, same_month
@@ -17,6 +17,13 @@ _LOSS_RATES = sql_file("loss_rates.sql")
 def _months_with_workouts(calendar: Calendar) -> list[int]:
     first = calendar.months_of("workouts")[:1]
     return [month for month in calendar.months_of("facilities") if first and month >= first[0]]
+
+
+def define_loss_rates(stage: Stage, estimates: str) -> None:
+    """Defines the step ``loss_rates`` from the window of that name, ``group_view`` and ``status_changes``."""
+    stage.macro("lgd_status(status)", "CASE status WHEN 'restructured' THEN 'unlikely_to_pay' ELSE status END")
+    changes = Sql("status_changes") if stage.months(estimates) else stage.part("status_changes")
+    stage.define("loss_rates", _LOSS_RATES, estimates=Sql(estimates), changes=changes)
 
 
 @table(
@@ -34,7 +41,5 @@ def _months_with_workouts(calendar: Calendar) -> list[int]:
 )
 def defaulted_loss_rates(stage: Stage) -> Query:
     """Obligors in default for which there is an estimate, by their home segment, their status and their time in it."""
-    stage.macro("lgd_status(status)", "CASE status WHEN 'restructured' THEN 'unlikely_to_pay' ELSE status END")
-    if not stage.months("lgd_in_default"):
-        stage.define("status_changes", "FROM $none", none=stage.part("status_changes"))
-    return stage.query(_LOSS_RATES)
+    define_loss_rates(stage, "lgd_in_default")
+    return stage.query("FROM loss_rates")

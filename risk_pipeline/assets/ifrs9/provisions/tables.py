@@ -1,7 +1,6 @@
 """The tables of the provisions, upstream first."""
 
-from risk_pipeline.assets.ifrs9.provisions import ecl, loss_rates, scenarios
-from risk_pipeline.inputs.spec import Rule
+from risk_pipeline.assets.ifrs9.provisions import booked, ecl, loss_rates, movements, scenarios
 
 SCENARIO_TABLES = [
     scenarios.macro_history,
@@ -10,5 +9,12 @@ SCENARIO_TABLES = [
     scenarios.scenario_term_structure,
 ]
 """These come before the LPDR, which uses the scenarios."""
-PROVISION_TABLES = [loss_rates.defaulted_loss_rates, ecl.ecl, ecl.scenario_ecl]
-PROVISION_RULES: list[Rule] = []
+PROVISION_TABLES = [
+    loss_rates.defaulted_loss_rates,
+    ecl.ecl,
+    ecl.scenario_ecl,
+    booked.ecl_adjustments,
+    movements.stage_transfers,
+    movements.ecl_movements,
+]
+PROVISION_RULES = [booked.adjusted_segments_exist]

@@ -1,0 +1,76 @@
+"""What became of each adjustment."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from risk_pipeline.assets.columns import FACILITIES, NOTE
+from risk_pipeline.assets.ifrs9.provisions.adjustments import ADJUSTMENTS, define_adjustments
+from risk_pipeline.assets.ifrs9.provisions.ecl import ecl
+from risk_pipeline.assets.pd.segments import pools_in_use
+from risk_pipeline.inputs.problems import Problem
+from risk_pipeline.inputs.spec import offending_rows, rule
+from risk_pipeline.inputs.specs import loans, provisions
+from risk_pipeline.warehouse.calendar import Calendar
+from risk_pipeline.warehouse.schema import Check, number, text
+from risk_pipeline.warehouse.sql import sql_file
+from risk_pipeline.warehouse.stage import Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import same_month
+
+_BOOKED = sql_file("booked.sql")
+
+
+def _adjusted_months(calendar: Calendar) -> list[int]:
+    first = calendar.months_of("adjustments")[:1]
+    return [month for month in calendar.months_of("facilities") if first and month >= first[0]]
+
+
+@table(
+    deps=[same_month(ecl), ADJUSTMENTS],
+    months=_adjusted_months,
+    key=[
+        text("kind", "stage, provision or overlay."),
+        text("level", "facility or segment."),
+        text("target", "The facility or the segment."),
+        text("reason", "Why it was decided."),
+    ],
+    columns=[
+        text("approved_by", "Who approved it."),
+        number("value", "The stage or the amount that was decided."),
+        FACILITIES.meaning("The facilities of the target in this month."),
+        number("model_ecl", "The model's ECL of those facilities, in their booked stages."),
+        number("ecl", "Their booked ECL, after all adjustments."),
+        NOTE.meaning("Why it did not take full effect."),
+    ],
+    checks=[
+        Check("overlays_are_booked", "Every overlay in force is booked in full.", "kind <> 'overlay' OR note IS NULL")
+    ],
+)
+def ecl_adjustments(stage: Stage) -> pd.DataFrame:
+    """Each adjustment in force, with its reason, and the model's figure beside the booked one."""
+    define_adjustments(stage)
+    rows = stage.frame(_BOOKED)
+    for row in rows[(rows["kind"] == "overlay") & rows["note"].notna()].itertuples():
+        stage.warn(f"An overlay on '{row.target!s}' is not booked in full: {row.note!s}. See ecl_adjustments.")
+    return rows
+
+
+@rule(provisions.ADJUSTMENTS, loans.OBLIGORS)
+def adjusted_segments_exist(stage: Stage) -> Iterator[Problem]:
+    """As for a facility, an adjustment that starts after the last extract waits."""
+    yield from offending_rows(
+        stage,
+        provisions.ADJUSTMENTS,
+        "segment",
+        "an adjustment is for a segment that never existed",
+        "Correct the name, which must match a segment or a pool exactly, or remove the row.",
+        """
+        SELECT source_file, source_row, segment AS value
+        FROM adjustments ANTI JOIN (SELECT DISTINCT segment FROM obligors) USING (segment)
+        WHERE facility_id IS NULL AND NOT list_contains($assigned::VARCHAR[], segment)
+            AND month_index(valid_from) <= $last
+        """,
+        assigned=[*pools_in_use(stage), *(given.segment for given in stage.settings.pd.segment_rules if given.segment)],
+        last=max(stage.months("obligors"), default=0),
+    )
