@@ -54,7 +54,15 @@ class IrcSettings(Section):
     average_weeks: Positive = 12
     """The charge is the larger of the latest figure and the mean over this many weeks."""
 
-    rating_scale: Annotated[list[str], Field(min_length=1, max_length=100)] = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]
+    rating_scale: Annotated[list[str], Field(min_length=1, max_length=100)] = [
+        "AAA",
+        "AA",
+        "A",
+        "BBB",
+        "BB",
+        "B",
+        "CCC",
+    ]
     """The ratings, best first and without D, of estimated matrices and spreads, and of a given matrix whose ratings
     are not an agency's."""
     rating_shift: int = 0
@@ -71,13 +79,15 @@ class IrcSettings(Section):
     """Shorter horizons are raised to this, with a warning."""
     valuation: Literal["repricing", "sensitivity"] = "repricing"
     """How a position that allows both is revalued."""
-    default_tenor_years: Amount = 5.0
+    default_tenor_years: _AboveZero = 5.0
     """Where on a spread curve a position without a maturity_date is read."""
 
     matrix_method: Literal["cohort", "duration"] = "cohort"
     """How a matrix that is not given is estimated from rating_histories."""
     matrix_years: Positive = 15
     """The depth of that history."""
+    compared_matrix_years: list[Positive] = [5, 40]
+    """Other depths, whose estimates are listed for comparison."""
     matrix_perimeter: dict[str, list[str]] = {}
     """Columns of rating_histories, each with the values to keep, such as { oecd = ["Y"] }."""
     matrix_exclusions: dict[str, list[str]] = {}

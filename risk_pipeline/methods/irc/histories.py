@@ -1,6 +1,7 @@
 """Transition matrices estimated from rating actions, by the cohort and the duration method."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def cohort_matrix(actions: Actions, days: Integers) -> EstimatedMatrix:
     default = actions.ratings
     counts = np.zeros((default, default + 1))
     until, _ = actions.spells()
-    for start, end in zip(days[:-1], days[1:], strict=True):
+    for start, end in pairwise(days):
         before, after = np.full((2, actions.issuer.max(initial=0) + 1), WITHDRAWN)
         for states, day in ((before, start), (after, end)):
             current = (actions.day <= day) & (day < until)

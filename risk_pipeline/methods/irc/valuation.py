@@ -70,7 +70,7 @@ def values_by_rating(bonds: Bonds, start: int, curves: Sequence[Curve | None], r
     if (now := curves[start]) and others:
         changes = np.column_stack([curve.at(bonds.years) - now.at(bonds.years) for curve in others.values()])
         moved = bonds.market_value[:, None] + np.where(bonds.repriced, 0, bonds.sensitivity)[:, None] * changes
-        full = bonds.repriced & (bonds.nominal * bonds.market_value > 0)
+        full = bonds.repriced & (bonds.nominal * bonds.market_value > 0) & (bonds.years > 0)
         if full.any():
             price = bonds.market_value[full] / bonds.nominal[full]
             prices = reprice(price, bonds.coupon[full], bonds.years[full], now, list(others.values()))

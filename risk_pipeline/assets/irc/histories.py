@@ -1,0 +1,110 @@
+"""Transition matrices estimated from the rating histories."""
+
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from risk_pipeline.assets.irc.positions import (
+    ALL,
+    FROM_RATING,
+    POSITION_DATE,
+    POSITIONS,
+    SECTOR,
+    TO_RATING,
+    position_months,
+    reference,
+    sectors_by_date,
+    years_before,
+)
+from risk_pipeline.methods.irc.histories import WITHDRAWN, Actions, EstimatedMatrix, cohort_matrix, duration_matrix
+from risk_pipeline.methods.irc.ratings import DEFAULT, place
+from risk_pipeline.warehouse.schema import integer, number, text
+from risk_pipeline.warehouse.sql import Sql, literal
+from risk_pipeline.warehouse.stage import Stage
+from risk_pipeline.warehouse.table import table
+
+ISSUER_YEARS = number("issuer_years", "The issuer-years behind an estimated row.")
+
+
+def history_column(name: str) -> Sql:
+    """A column of rating_histories that a perimeter may name."""
+    name = name.strip().lower()
+    return Sql(name if name in ("issuer", "sector") else f"extra[{literal(name)}]")
+
+
+class Histories:
+    """The rating actions. An issuer counts as withdrawn while it is outside the perimeter, or in another sector."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+        self.scale = stage.settings.irc.rating_scale
+
+    @cached_property
+    def _actions(self) -> pd.DataFrame:
+        irc = self._stage.settings.irc
+        tests = [
+            f"{sign} list_contains({literal([v.lower() for v in values])}, lower(coalesce({history_column(name)}, '')))"
+            for sign, columns in (("", irc.matrix_perimeter), ("NOT", irc.matrix_exclusions))
+            for name, values in columns.items()
+        ]
+        actions = self._stage.frame(
+            """
+            SELECT dense_rank() OVER (ORDER BY issuer) AS issuer, date - DATE '0001-01-01' + 1 AS day,
+                lower(sector) AS sector, rating, $inside AS inside
+            FROM rating_histories ORDER BY issuer, day
+            """,
+            inside=Sql(" AND ".join(["true", *tests])),
+        )
+        places = {rating: place(rating, [*self.scale, DEFAULT]) for rating in actions["rating"].unique()}
+        states = actions["rating"].map(places).where(actions["inside"]).astype(float).fillna(WITHDRAWN)
+        return actions.assign(state=states)
+
+    def estimate(self, on: date, sector: str, method: str, years: int) -> EstimatedMatrix | None:
+        """Over the years up to a date, or up to a year after the last action if that is sooner."""
+        known = self._actions[self._actions["day"] <= on.toordinal()]
+        if known.empty:
+            return None
+        end = min(on, date.fromordinal(int(known["day"].max()) + 366))
+        if end < on:
+            self._stage.warn(f"rating_histories stops over a year before some positions: it is counted up to {end}.")
+        state = known["state"] if sector == ALL else known["state"].where(known["sector"] == sector, WITHDRAWN)
+        issuer, day, states = (column.to_numpy(np.int64) for column in (known["issuer"], known["day"], state))
+        actions = Actions(issuer, day, states, len(self.scale))
+        days = np.array([years_before(end, back).toordinal() for back in range(years, -1, -1)])
+        return cohort_matrix(actions, days) if method == "cohort" else duration_matrix(actions, days[0], days[-1])
+
+
+@table(
+    deps=[POSITIONS, *reference("rating_histories")],
+    months=position_months,
+    key=[
+        POSITION_DATE,
+        text("method", "cohort or duration."),
+        integer("years", "The depth of history."),
+        SECTOR,
+        FROM_RATING,
+        TO_RATING,
+    ],
+    columns=[number("probability", "Over one year; null if the rating was never observed."), ISSUER_YEARS],
+)
+def irc_matrix_estimates(stage: Stage) -> pd.DataFrame:
+    """The matrices that the rating histories give at the month's last position date, by each method and depth.
+
+    No row is borrowed or floored here, and they are listed even where a given matrix is used instead.
+    """
+    if not stage.months("rating_histories"):
+        return pd.DataFrame()
+    on, sectors = max(sectors_by_date(stage).items())
+    histories, irc = Histories(stage), stage.settings.irc
+    rows = [
+        (on, method, years, sector, start, end, found.probabilities[i, j], found.issuer_years[i])
+        for method in ("cohort", "duration")
+        for years in sorted({irc.matrix_years, *irc.compared_matrix_years})
+        for sector in sorted({ALL, *sectors})
+        if (found := histories.estimate(on, sector, method, years))
+        for i, start in enumerate(histories.scale)
+        for j, end in enumerate([*histories.scale, DEFAULT])
+    ]
+    return pd.DataFrame(rows, columns=[column.name for column in irc_matrix_estimates.columns[1:]])

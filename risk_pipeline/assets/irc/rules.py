@@ -1,0 +1,160 @@
+"""Bad input that only the market parameters of each date can reveal."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from risk_pipeline.assets.irc.histories import history_column
+from risk_pipeline.assets.irc.market import HORIZON, Market, holding_periods, row_over, starting_place
+from risk_pipeline.assets.irc.matrices import MatrixInputs, floored
+from risk_pipeline.assets.irc.positions import sectors_by_date
+from risk_pipeline.assets.irc.recoveries import RecoveryInputs
+from risk_pipeline.assets.irc.spreads import SpreadInputs
+from risk_pipeline.errors import did_you_mean
+from risk_pipeline.inputs.problems import Example, Problem
+from risk_pipeline.inputs.spec import InputSpec, offending_rows, rule
+from risk_pipeline.inputs.specs import bonds
+from risk_pipeline.methods.irc.matrices import UnusableRowError
+from risk_pipeline.methods.irc.ratings import DEFAULT, NOT_RATED, normal_form, notch, place
+from risk_pipeline.settings.irc import IrcSettings
+from risk_pipeline.warehouse.sql import Sql
+from risk_pipeline.warehouse.stage import Stage
+
+_Fault = tuple[str, str, str]
+"""The column of the position, what is wrong, and the remedy."""
+_BY_THEN = "valid on the position's date"
+
+
+@rule(
+    bonds.BOND_POSITIONS,
+    also=[
+        bonds.TRANSITION_MATRICES,
+        bonds.SPREAD_CURVES,
+        bonds.RECOVERY_RATES,
+        bonds.RATING_HISTORIES,
+        bonds.BOND_QUOTES,
+        bonds.DEFAULT_PRICES,
+    ],
+)
+def positions_have_their_parameters(stage: Stage) -> Iterator[Problem]:
+    irc = stage.settings.irc
+    markets = _markets(stage)
+    for day, sector, rating, horizon, count, places in stage.rows(
+        """
+        SELECT position_date, lower(sector), rating, $horizon, count(*),
+            min((source_file, source_row, position_id, issuer), 3)
+        FROM bond_positions GROUP BY ALL ORDER BY ALL
+        """,
+        horizon=Sql(stage.bind(HORIZON)),
+    ):
+        if normal_form(rating) == DEFAULT:
+            stage.warn("Some bond positions are rated D. They are in default already, and add nothing to the IRC.")
+            continue
+        examples = [Example(file, row, f"{held} ({issuer}, {rating}, {day})") for file, row, held, issuer in places]
+        for column, what, remedy in _faults(markets[day], sector, rating, horizon, irc):
+            yield Problem(bonds.BOND_POSITIONS.name, what, remedy, column, examples, count)
+
+
+def _markets(stage: Stage) -> dict[date, Market]:
+    matrix_inputs, spread_inputs, recovery_inputs = MatrixInputs(stage), SpreadInputs(stage), RecoveryInputs(stage)
+    markets = {}
+    for day, sectors in sectors_by_date(stage).items():
+        matrices = {
+            s: floored(m.matrix, stage.settings.irc.pd_floor) for s, m in matrix_inputs.on(day, sectors).items()
+        }
+        spreads = spread_inputs.on(day, matrices)
+        curves = {sector: {rating: found.curve for rating, found in own.items()} for sector, own in spreads.items()}
+        recoveries = {sector: found.recovery_rate for sector, found in recovery_inputs.on(day, sectors).items()}
+        markets[day] = Market(matrices, curves, recoveries)
+    return markets
+
+
+def _faults(market: Market, sector: str, rating: str, horizon: int, irc: IrcSettings) -> Iterator[_Fault]:
+    if sector not in market.recoveries:
+        remedy = f"Add the sector, or all, to recovery_rates, {_BY_THEN}; or add default_prices."
+        yield "sector", f"there is no recovery rate for the sector '{sector}'", remedy
+    elif market.recoveries[sector] > 1:
+        what = f"the recovery rate estimated for the sector '{sector}' is above 1"
+        yield "sector", what, "Correct default_prices, or set [irc] par_price."
+    if sector not in market.matrices:
+        remedy = f"Add the sector, or all, to transition_matrices, {_BY_THEN}; or add rating_histories."
+        yield "sector", f"there is no transition matrix for the sector '{sector}'", remedy
+        return
+    matrix = market.matrices[sector]
+    start = starting_place(matrix, rating, irc.rating_shift)
+    if start is None:
+        remedy = (
+            f"Use one of {', '.join(matrix.states)}, or an agency's rating that maps to one. "
+            "List ratings of your own, best first, in [irc] rating_scale."
+        )
+        yield "rating", f"the rating '{rating}' is unknown to the matrix of the sector '{sector}'", remedy
+        return
+    try:
+        lengths = {last - first for first, last in holding_periods(horizon)}
+        rows = [row_over(matrix, start, months, irc.pd_floor, irc.root_tolerance) for months in sorted(lengths)]
+    except UnusableRowError as error:
+        remedy = "Correct the row in transition_matrices: it must sum to 1, or to 100 if all the rows do."
+        if horizon < 12:
+            remedy += " A horizon below 12 months needs the row of every rating within reach."
+        yield "rating", f"in the transition matrix of the sector '{sector}', {error}", remedy
+        return
+    reached = [name for i, name in enumerate(matrix.ratings) if i == start or any(row[i] > 0 for row in rows)]
+    if len(reached) > 1 and (missing := [name for name in reached if name not in market.curves[sector]]):
+        remedy = (
+            f"Add it to spread_curves, {_BY_THEN}; or add bond_quotes. A sector with rows of its own needs them all."
+        )
+        yield "rating", f"there is no spread for {', '.join(missing)} in the sector '{sector}'", remedy
+
+
+@rule(bonds.BOND_POSITIONS)
+def terms_are_sound(stage: Stage) -> list[Problem]:
+    least = stage.settings.irc.min_liquidity_horizon_months
+    outside = "SELECT 1 FROM bond_positions WHERE liquidity_horizon_months NOT BETWEEN $least AND 12 LIMIT 1"
+    if stage.rows(outside, least=least):
+        stage.warn(f"Some liquidity horizons are not between {least} and 12 months. The nearer of the two is used.")
+    ratings = [rating for (rating,) in stage.rows("SELECT DISTINCT rating FROM bond_positions")]
+    return offending_rows(
+        stage,
+        bonds.BOND_POSITIONS,
+        "maturity_date",
+        "a position that is not in default has matured before its position_date",
+        "Correct the date, or leave the position out.",
+        "SELECT *, position_id || ': ' || maturity_date AS value FROM bond_positions "
+        "WHERE maturity_date < position_date AND NOT list_contains($defaulted::VARCHAR[], rating)",
+        defaulted=[rating for rating in ratings if normal_form(rating) == DEFAULT],
+    )
+
+
+@rule(bonds.RATING_HISTORIES)
+def histories_are_sound(stage: Stage) -> Iterator[Problem]:
+    irc = stage.settings.irc
+    ratings = [rating for (rating,) in stage.rows("SELECT DISTINCT rating FROM rating_histories")]
+    known = [*irc.rating_scale, DEFAULT, NOT_RATED]
+    yield from _unknown(stage, bonds.RATING_HISTORIES, [rating for rating in ratings if place(rating, known) is None])
+    for name in sorted({*irc.matrix_perimeter, *irc.matrix_exclusions}):
+        if stage.rows("SELECT count($column) FROM rating_histories", column=history_column(name)) == [(0,)]:
+            remedy = "Add the column, or correct [irc] matrix_perimeter and matrix_exclusions."
+            yield Problem(bonds.RATING_HISTORIES.name, "the perimeter names it, but it has no value", remedy, name)
+
+
+@rule(bonds.BOND_QUOTES)
+def quotes_have_known_ratings(stage: Stage) -> list[Problem]:
+    known = [*stage.settings.irc.rating_scale, DEFAULT, NOT_RATED]
+    ratings = [rating for (rating,) in stage.rows("SELECT DISTINCT rating FROM bond_quotes")]
+    return _unknown(stage, bonds.BOND_QUOTES, [r for r in ratings if not notch(r) and place(r, known) is None])
+
+
+def _unknown(stage: Stage, spec: InputSpec, ratings: Sequence[str]) -> list[Problem]:
+    remedy = "Use an agency's rating that maps to [irc] rating_scale, one of that list, D or NR."
+    sql = f"SELECT *, rating AS value FROM {spec.name} WHERE list_contains($ratings::VARCHAR[], rating)"
+    return offending_rows(stage, spec, "rating", "unknown rating", remedy, sql, ratings=ratings)
+
+
+@rule(bonds.BOND_POSITIONS, also=[bonds.MARKET_PRICES])
+def named_drivers_have_prices(stage: Stage) -> Iterator[Problem]:
+    irc = stage.settings.irc
+    if irc.correlation is None and irc.drivers:
+        series = [name for (name,) in stage.rows("SELECT DISTINCT series FROM market_prices ORDER BY 1")]
+        for driver in irc.drivers:
+            if driver not in series:
+                remedy = "Add its prices, or correct the setting." + did_you_mean(driver, series)
+                yield Problem("market_prices", f"[irc] drivers names '{driver}', which has no price", remedy, "series")
