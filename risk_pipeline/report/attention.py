@@ -1,0 +1,114 @@
+"""What a reader must know before trusting the figures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from risk_pipeline.inputs.specs import INPUTS
+from risk_pipeline.months import month_label, month_of
+from risk_pipeline.report.blocks import Row, share
+from risk_pipeline.report.formats import compact, counted, words
+from risk_pipeline.report.source import Source
+
+
+@dataclass(frozen=True)
+class Notice:
+    topic: str
+    text: str
+    about: str = "warnings"
+    """The block that says more."""
+
+
+def attention(source: Source) -> list[Notice]:
+    """The gravest first."""
+    return [*_restated(source), *_unassessed(source), *_ended(source), *_awaiting(source), *_warned(source)]
+
+
+def warnings(source: Source) -> list[Row]:
+    """The warnings and failed checks of the month, and of the estimates that it uses or that await approval."""
+    found = []
+    for row in source.meta("warnings"):
+        month = month_of(row["reporting_date"])
+        if month == source.month or (month in source.estimates.values() and _yearly(source, row["table_name"], month)):
+            found.append(row)
+    return sorted(found, key=lambda row: (not _changed_since_approval(row), row["check_name"] is None))
+
+
+def restatement(source: Source) -> float | None:
+    """Last month's ECL as it is now, less that which was closed. None if it is not closed, or is the same."""
+    if not (source.months("closed", "ecl_movements") and source.months("last", "ecl_movements")):
+        return None
+    rows = source.rows("""
+        SELECT coalesce(live.amount, 0) - coalesce(kept.amount, 0) AS change
+        FROM (FROM $last.ecl_movements WHERE movement = 'closing') AS live
+        FULL JOIN (FROM $closed.ecl_movements WHERE movement = 'closing') AS kept
+            ON live.stage IS NOT DISTINCT FROM kept.stage
+        ORDER BY change
+    """)
+    return sum(row["change"] for row in rows) if any(abs(row["change"]) >= 0.005 for row in rows) else None
+
+
+def _changed_since_approval(warning: Row) -> bool:
+    return bool(warning["message"].startswith("The approved "))
+
+
+def _yearly(source: Source, table: str, month: int) -> bool:
+    """Estimates are made in one calendar month, and in the first month of all."""
+    months = list(source.built.get(table, ()))
+    return table not in INPUTS and month + 1 not in months and len({later % 12 for later in months[1:]}) <= 1
+
+
+def _restated(source: Source) -> Iterator[Notice]:
+    if (change := restatement(source)) is not None:
+        last = month_label(source.month - 1)
+        text = (
+            f"The ECL of {last} has changed since it was closed, by {compact(change, signed=True)} in total. "
+            f"Last month's figures here are the restated ones; `risk-pipeline diff --month {last}` names the cause."
+        )
+        yield Notice("Restatement", text, "ecl_waterfall")
+
+
+def _unassessed(source: Source) -> Iterator[Notice]:
+    for lacking, about, rows in (
+        ("an ECL", "stages", "SELECT ead, ecl AS result FROM $now.ecl"),
+        ("a risk weight", "capital_by_class", "SELECT ead, rwa AS result FROM $now.capital"),
+        (
+            "a PD",
+            "pd_by_segment",
+            "SELECT drawn AS ead, pd AS result FROM $now.obligor_pd JOIN $now.group_view USING (obligor_id)",
+        ),
+    ):
+        found = source.row(
+            f"SELECT money_sum(if(result IS NULL, ead, 0)) AS part, money_sum(ead) AS whole FROM ({rows})"
+        )
+        if part := share(found.get("part"), found.get("whole")):
+            size = f"{part:.1%}" if part >= 0.001 else "under 0.1%"
+            what = "the drawn amount" if lacking == "a PD" else "the exposure"
+            yield Notice("Unassessed", f"{compact(found['part'])}, {size} of {what}, is without {lacking}.", about)
+
+
+def _ended(source: Source) -> Iterator[Notice]:
+    for table, what in (("cohort_waterfall", "obligors"), ("ecl_movements", "facilities"), ("irc", "bond positions")):
+        months = source.months("past", table)
+        if months and months[-1] < source.month:
+            text = f"This month has no figures for {what}. The last that has is {month_label(months[-1])}."
+            yield Notice("No figures", text, "")
+
+
+def _awaiting(source: Source) -> Iterator[Notice]:
+    for name in ("pd", "lgd"):
+        if (new := source.estimates.get(f"new_{name}")) is not None:
+            used = source.estimates.get(name)
+            now = "None is in force" if used is None else f"The figures here use that of {month_label(used)}"
+            yield Notice(
+                "Approval", f"The {words(name)} estimate of {month_label(new)} awaits approval. {now}.", "candidate"
+            )
+
+
+def _warned(source: Source) -> Iterator[Notice]:
+    groups: dict[tuple[str, str, bool], list[Row]] = {}
+    for row in warnings(source):
+        place = f"{row['table_name']}, {month_label(month_of(row['reporting_date']))}"
+        groups.setdefault((place, row["check_name"], _changed_since_approval(row)), []).append(row)
+    for (place, check, _), (first, *others) in groups.items():
+        more = f", and {counted(len(others), 'more', 'more')}" if others else ""
+        yield Notice("Failed check" if check else "Warning", f"{first['message'].rstrip('.')} ({place}{more}).")

@@ -1,0 +1,81 @@
+"""How each kind of value is written, on the page and in the workbook."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+NOTHING = "–"
+_WORDS = {
+    "all": "All",
+    "auc": "AUC",
+    "crr2": "CRR2",
+    "crr3": "CRR3",
+    "lgd": "LGD",
+    "past_due_30": "Past due backstop",
+    "pd": "PD",
+    "pd_backstop": "PD backstop",
+    "production_pd": "Production PD",
+    "qis3": "QIS 3",
+    "retail_other": "Other retail",
+    "sicr": "SICR",
+    "threefold_pd": "Threefold PD",
+    "monte_carlo": "Monte Carlo",
+    "watchlist": "Watch list",
+    "forborne_unlikely_to_pay": "Forborne, unlikely to pay",
+}
+
+
+@dataclass(frozen=True)
+class Format:
+    write: Callable[[Any], str]
+    excel: str | None = None
+    """The workbook's number format; None where the cell holds the written text."""
+
+    def text(self, value: Any) -> str:
+        return NOTHING if value is None else self.write(value)
+
+
+def words(code: str) -> str:
+    """One of the warehouse's own codes, in words. Never use it on a user's text."""
+    return _WORDS.get(code) or code.replace("_", " ").capitalize()
+
+
+def digits(value: float, pattern: str, signed: bool = False) -> str:
+    """A number with a true minus sign, and with no sign if it rounds to zero."""
+    text = format(abs(value), pattern)
+    if not text.strip("0.,%"):
+        return text
+    return ("−" if value < 0 else "+" if signed else "") + text
+
+
+def compact(value: float, signed: bool = False) -> str:
+    """An amount to four digits, such as ``1.235 bn``."""
+    for size, unit in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")):
+        if abs(scaled := float(f"{value / size:.4g}")) >= 1:
+            return f"{digits(scaled, '#,.4g' if abs(scaled) < 1000 else ',.0f', signed)} {unit}"
+    return digits(value, ",.0f", signed)
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def _number(pattern: str, excel: str) -> Format:
+    return Format(lambda value: digits(value, pattern), excel)
+
+
+TEXT = Format(str)
+CODE = Format(words)
+HASH = Format(lambda value: str(value))
+FLAG = Format(lambda value: "yes" if value else "no")
+MONTH = Format(lambda day: day.isoformat()[:7], "yyyy-mm")
+DAY = Format(lambda day: day.isoformat(), "yyyy-mm-dd")
+YEAR = Format(str, "0")
+COUNT = _number(",.0f", "#,##0")
+MONEY = _number(",.0f", "#,##0")
+SHARE = _number(",.1%", "0.0%")
+RATE = _number(",.2%", "0.00%")
+FINE_RATE = _number(",.3%", "0.000%")
+TENTHS = _number(",.1f", "#,##0.0")
+NUMBER = _number(",.3f", "#,##0.000")
+P_VALUE = Format(lambda value: "<0.001" if value < 0.001 else f"{value:.3f}", "0.000")

@@ -1,0 +1,127 @@
+"""What the figures rest on: estimates, warnings, settings and input files."""
+
+import json
+import re
+
+from risk_pipeline.months import month_of
+from risk_pipeline.report import attention
+from risk_pipeline.report.blocks import Block, table
+from risk_pipeline.report.formats import CODE, COUNT, HASH, MONTH, TEXT
+from risk_pipeline.report.source import Source
+from risk_pipeline.settings import SegmentSettings, Settings
+from risk_pipeline.settings.usage import flatten
+
+_NAMED_MONTH = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_]?(0[1-9]|1[0-2])(?:[-_]?[0-3]\d)?(?!\d)")
+_LONGEST_VALUE = 160
+
+
+def estimates(source: Source) -> Block:
+    rows = [
+        row | {"state": "in_force" if row["in_force"] else "awaiting_approval", "alert": not row["in_force"]}
+        for row in source.meta("estimates")
+        if month_of(row["reporting_date"]) == source.month
+    ]
+    rule = "once it is approved" if source.settings.get("require_approval") else "at once: approval is not required"
+    return Block(
+        "Estimates in force",
+        f"Parameters are estimated once a year, and a new estimate is used {rule}. The PD estimate includes SICR.",
+        table(rows, estimate=("Estimate", CODE), estimated_on=("Estimated in", MONTH), state=("State", CODE)),
+    )
+
+
+def warnings(source: Source) -> Block:
+    return Block(
+        "Warnings and failed checks",
+        "Those of this month, and of the estimates that it uses or that await approval. None of them stopped the run.",
+        table(
+            attention.warnings(source),
+            table_name=("Table", TEXT),
+            reporting_date=("Month", MONTH),
+            check_name=("Check", CODE),
+            message=("Finding", TEXT),
+        ),
+    )
+
+
+def changed_settings(source: Source) -> Block:
+    defaults = {name: json.loads(value) for name, value in flatten(Settings()).items()}
+    of_segment = SegmentSettings().model_dump(mode="json")
+    changed: dict[str, list[str]] = {}
+    for name, value in source.settings.items():
+        text = json.dumps(value, ensure_ascii=False)
+        if name.startswith("segments."):
+            segment, _, key = name.rpartition(".")
+            if value != of_segment.get(key):
+                changed.setdefault(segment, []).append(f"{key} = {text}")
+        elif value != defaults.get(name) and not name.startswith(("inputs.", "warehouse.")):
+            changed[name] = [text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + " …"]
+    names = sorted(changed, key=lambda name: name.startswith("segments."))
+    return Block(
+        "Settings that differ from the defaults",
+        "Those that bear on the method. The workbook has every setting in full.",
+        table(
+            [{"name": name, "value": ", ".join(changed[name])} for name in names],
+            name=("Setting", TEXT),
+            value=("Value", TEXT),
+        ),
+    )
+
+
+def all_settings(source: Source) -> Block:
+    return Block(
+        "Every setting",
+        "Each value is written as JSON.",
+        table(source.meta("settings"), name=("Setting", TEXT), value=("Value", TEXT)),
+        table_on_page=False,
+    )
+
+
+def input_files(source: Source) -> Block:
+    rows, seen = [], dict[str, int]()
+    for row in reversed(source.meta("input_files")):
+        named = _NAMED_MONTH.search(row["file"])
+        if not named or int(named[1]) * 12 + int(named[2]) - 1 <= source.month:
+            seen[row["input"]] = seen.get(row["input"], 0) + 1
+            rows.append(row | {"place": seen[row["input"]]})
+    return Block(
+        "Input files",
+        "The hash proves which file was read. The last file of each input comes first; "
+        "files named for a later month, which this month cannot depend on, are left out.",
+        table(
+            sorted(rows, key=lambda row: (row["place"] > 1, row["input"])),
+            input=("Input", TEXT),
+            file=("File", TEXT),
+            sha256=("SHA-256", HASH),
+        ),
+    )
+
+
+def table_hashes(source: Source) -> Block:
+    return Block(
+        "The month's tables and their hashes",
+        "Two warehouses with the same hash of rows have the same rows.",
+        table(
+            [row for row in source.meta("partitions") if month_of(row["reporting_date"]) == source.month],
+            table_name=("Table", TEXT),
+            rows=("Rows", COUNT),
+            content_hash=("Hash of rows", HASH),
+            code_hash=("Hash of code", HASH),
+        ),
+        table_on_page=False,
+    )
+
+
+def version(source: Source) -> Block:
+    return Block(
+        "Version",
+        "The program that wrote the warehouse, and when.",
+        table(
+            source.meta("warehouse"),
+            version=("risk-pipeline", TEXT),
+            written_at=("Written at (UTC)", TEXT),
+            format_version=("Warehouse format", COUNT),
+        ),
+    )
+
+
+BLOCKS = [estimates, warnings, changed_settings, all_settings, input_files, table_hashes, version]

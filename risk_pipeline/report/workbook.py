@@ -1,0 +1,116 @@
+"""``tables.xlsx``: a sheet for each block, with its numbers unrounded."""
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import cache
+from typing import Any
+
+from xlsxwriter import Workbook
+
+from risk_pipeline.months import month_label
+from risk_pipeline.report.blocks import Block, Column, Row
+from risk_pipeline.report.contents import Contents
+from risk_pipeline.report.formats import COUNT, MONEY, RATE, TEXT, Format
+
+MOST_ROWS = 5000
+_WIDEST = 70
+_HEADING = {"bold": True, "font_color": "#ffffff", "bg_color": "#1f3a5f", "text_wrap": True, "valign": "vcenter"}
+
+
+def render_workbook(contents: Contents) -> bytes:
+    file = io.BytesIO()
+    with Workbook(file, {"in_memory": True}) as book:
+        state = "closed month" if contents.closed else "live warehouse"
+        book.set_properties({"title": f"Credit risk report, {month_label(contents.month)}, {state}"})
+        sheets = _Sheets(book)
+        _summary(sheets, contents)
+        _contents(sheets, contents, state)
+        if contents.notices:
+            notices = [vars(notice) for notice in contents.notices]
+            sheets.add("attention", {"topic": ("Topic", TEXT), "text": ("Needs attention", TEXT)}, notices)
+        for section in contents.sections:
+            for block in section.blocks:
+                sheets.add(block.name, block.table.filled, block.table.rows[:MOST_ROWS], block.table.total)
+    return file.getvalue()
+
+
+class _Sheets:
+    def __init__(self, book: Any) -> None:
+        self._book = book
+        self._style = cache(lambda **style: book.add_format(style))
+
+    def add(self, name: str, columns: Mapping[str, Column], rows: Sequence[Row], total: Row | None = None) -> Any:
+        """The headings are in the first row, so that a script can read the sheet as it is."""
+        sheet = self._book.add_worksheet(name)
+        sheet.freeze_panes(1, 1)
+        sheet.set_row(0, 32)
+        sheet.repeat_rows(0)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        for place, (key, (heading, kind)) in enumerate(columns.items()):
+            self.cell(sheet, 0, place, heading, TEXT, align="right" if kind.excel else "left", **_HEADING)
+            longest = max((len(kind.text(row[key])) for row in rows[:200]), default=0)
+            width = min(max(longest + 2, len(heading) // 2 + 4, *map(len, heading.split()), 9) + 1, _WIDEST)
+            sheet.set_column(place, place, width)
+            for line, row in enumerate(rows, 1):
+                self.cell(sheet, line, place, row[key], kind, valign="top", text_wrap=width == _WIDEST)
+            if total:
+                value, written = (total.get(key), kind) if place else ("Total", TEXT)
+                self.cell(sheet, len(rows) + 1, place, value, written, bold=True, top=1)
+        return sheet
+
+    def cell(self, sheet: Any, line: int, place: int, value: Any, kind: Format, **style: Any) -> None:
+        """Text is always written as a string, so that nothing in a user's file can become a formula or a link."""
+        if value is None:
+            sheet.write_blank(line, place, None, self._style(**style))
+        elif kind.excel and isinstance(value, date):
+            sheet.write_datetime(line, place, value, self._style(num_format=kind.excel, **style))
+        elif kind.excel and math.isfinite(value):
+            sheet.write_number(line, place, value, self._style(num_format=kind.excel, **style))
+        elif (text := kind.text(value)).startswith("<r>"):
+            # XlsxWriter takes such a string for its own XML, unless it comes in pieces.
+            sheet.write_rich_string(line, place, text[0], text[1], text[2:], self._style(**style))
+        else:
+            sheet.write_string(line, place, text, self._style(**style))
+
+
+def _summary(sheets: _Sheets, contents: Contents) -> None:
+    columns = {
+        "label": ("Figure", TEXT),
+        "value": (month_label(contents.month), MONEY),
+        "previous": (month_label(contents.month - 1), MONEY),
+        "change": ("Change", MONEY),
+        "note": ("Note", TEXT),
+    }
+    sheet = sheets.add("summary", columns, [vars(figure) | {"change": figure.change} for figure in contents.figures])
+    for line, figure in enumerate(contents.figures, 1):
+        kind = {"amount": MONEY, "count": COUNT, "rate": RATE}[figure.unit]
+        for place, value in enumerate((figure.value, figure.previous, figure.change), 1):
+            sheets.cell(sheet, line, place, value, kind)
+
+
+def _contents(sheets: _Sheets, contents: Contents, state: str) -> None:
+    about = f"{month_label(contents.month)} against the month before, from the {state}."
+    rows = [{"name": "summary", "section": "Summary", "title": "The month's figures", "reading": about, "read": None}]
+    rows += [
+        {
+            "name": block.name,
+            "section": section.title,
+            "title": block.title,
+            "reading": _reading(block),
+            "read": "; ".join(block.sources) or None,
+        }
+        for section in contents.sections
+        for block in section.blocks
+    ]
+    headings = {"name": "Sheet", "section": "Section", "title": "Title", "reading": "How to read it", "read": "Source"}
+    sheet = sheets.add("contents", {key: (heading, TEXT) for key, heading in headings.items()}, rows)
+    for line, row in enumerate(rows, 1):
+        sheet.write_url(line, 0, f"internal:'{row['name']}'!A1", string=row["name"])
+
+
+def _reading(block: Block) -> str:
+    rows = len(block.table.rows)
+    return block.reading + (f" The sheet has the first {MOST_ROWS:,} of {rows:,} rows." if rows > MOST_ROWS else "")

@@ -1,0 +1,81 @@
+"""Writing a month's report and workbook."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from risk_pipeline.errors import BadInputError, PipelineError
+from risk_pipeline.home import Home
+from risk_pipeline.inputs.specs import INPUTS
+from risk_pipeline.months import describe_months, month_label, month_of
+from risk_pipeline.report.contents import gather
+from risk_pipeline.report.page import render_page
+from risk_pipeline.report.source import Source
+from risk_pipeline.report.workbook import render_workbook
+from risk_pipeline.warehouse.catalog import open_catalog
+from risk_pipeline.warehouse.duck import Connection
+from risk_pipeline.warehouse.files import flush
+
+
+def write_report(home: Home, month: int | None = None, closed: bool = False, notices: Sequence[str] = ()) -> Path:
+    """Writes ``reports/YYYY-MM/index.html``, whose path it returns, and ``tables.xlsx`` beside it.
+
+    With ``closed`` they show the month as it was closed. The month defaults to the latest built, or the latest closed.
+    ``notices`` come first among what needs attention.
+    """
+    if closed and month is None:
+        month = _latest_closed(home)
+    with open_catalog(home, month if closed else None) as connection:
+        month = _built_month(connection, month)
+        contents = gather(Source(connection, month), closed, notices)
+    folder = home.reports / month_label(month)
+    _replace(folder, {"tables.xlsx": render_workbook(contents), "index.html": render_page(contents).encode()})
+    return folder / "index.html"
+
+
+def _latest_closed(home: Home) -> int:
+    with open_catalog(home) as connection:
+        ((day,),) = connection.execute("SELECT max(closed_month) FROM warehouse.meta.warehouse").fetchall()
+    if day is None:
+        raise BadInputError("No month is closed. Close one with `risk-pipeline close --month YYYY-MM`.")
+    return month_of(day)
+
+
+def _built_month(connection: Connection, month: int | None) -> int:
+    partitions = "SELECT table_name, reporting_date FROM warehouse.meta.partitions WHERE closed_month IS NULL"
+    found = connection.execute(partitions).fetchall()
+    built = {month_of(day) for table, day in found if table not in INPUTS}
+    if not built:
+        raise BadInputError("Nothing is built yet. Build it with `risk-pipeline run`.")
+    if month is None or month in built:
+        return max(built) if month is None else month
+    # A home with workouts alone has rows only once a year. Its other months show the estimate that they use.
+    source = Source(connection, month)
+    monthly = {"obligors", "bond_positions"}.intersection(row["input"] for row in source.meta("input_files"))
+    if not monthly and source.estimates and built.issuperset(source.estimates.values()):
+        return month
+    raise BadInputError(
+        f"{month_label(month)} is not built. The warehouse has {describe_months(built)}; "
+        "`risk-pipeline run` builds every month that has inputs."
+    )
+
+
+def _replace(folder: Path, files: Mapping[str, bytes]) -> None:
+    """No file takes its name until all are written, so a reader never sees part of one."""
+    drafts = {name: folder / f".{uuid.uuid4().hex}.draft" for name in files}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            for name, draft in drafts.items():
+                draft.write_bytes(files[name])
+                flush(draft)
+            for name, draft in drafts.items():
+                draft.replace(folder / name)
+        finally:
+            for draft in drafts.values():
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise PipelineError(
+            f"The report cannot be written to {folder}: {error.strerror}. "
+            "Check that the folder can be written to, and close the workbook if it is open."
+        ) from error
