@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -108,8 +109,8 @@ class SicrSettings(Section):
 
     @model_validator(mode="after")
     def _limits_are_in_order(self) -> Self:
-        buckets = {f"driver_buckets.{name}": ends for name, ends in self.driver_buckets.items()}
-        for name, ends in {"age_buckets": self.age_buckets, **buckets}.items():
+        buckets: dict[str, Sequence[float]] = {f"driver_buckets.{n}": ends for n, ends in self.driver_buckets.items()}
+        for name, ends in (buckets | {"age_buckets": self.age_buckets}).items():
             if not ends or any(low >= high for low, high in pairwise(ends)):
                 raise ValueError(f"{name} must list one or more values, each above the last")
         if self.lowest_percentile > self.highest_percentile:

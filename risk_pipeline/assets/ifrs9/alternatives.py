@@ -41,6 +41,7 @@ from risk_pipeline.warehouse.windows import same_month
         number("estimated_coefficient", "The coefficient before any override; null if other terms determine it."),
         number("std_error", "Powell's standard error of the estimate, taking the rows as independent."),
         number("p_value", "Two-sided, against an estimate of zero."),
+        FACILITIES.meaning("The rows of the sample with this term. Distrust a p-value that rests on few."),
         flag("chosen", "Whether this quantile has the best metric."),
     ],
 )
@@ -62,6 +63,7 @@ def sicr_coefficients(stage: Stage) -> pd.DataFrame:
             "estimated_coefficient": fits.coefficients.ravel(),
             "std_error": fits.std_errors.ravel(),
             "p_value": fits.p_values.ravel(),
+            "facilities": fits.rows[term],
             "chosen": quantile == best,
         }
     )

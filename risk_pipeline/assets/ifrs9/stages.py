@@ -97,7 +97,7 @@ def staging(stage: Stage) -> Query:
     sicr = stage.settings.sicr
     _define_thresholds(stage)
     define_adjustments(stage)
-    joins, parts = [], {}
+    joins, parts = list[str](), dict[str, Sql | None]()
     for (join, expressions), wanted in [
         (_BOUNDARY, sicr.method == "bands"),
         (_CURE, sicr.cure_months > 0),

@@ -42,7 +42,7 @@ class BandFit:
 
     def boundary(self, overrides: Mapping[str, str] | None = None) -> Integers:
         """The best one. ``overrides`` gives a band of origination another first flagged band, or ``never``."""
-        names, boundary = [*self.sample.bands, NEVER], self.boundaries[self.contest.best()].copy()
+        names, boundary = [*self.sample.bands, NEVER], np.array(self.boundaries[self.contest.best()])
         for origination, first in (overrides or {}).items():
             boundary[names.index(origination)] = names.index(first)
         return boundary
@@ -82,7 +82,7 @@ class BandFit:
         order = np.argsort(-part.lpdr, kind="stable")
         reached = np.cumsum((part.rows * part.eligible)[order])
         falling = np.append(part.lpdr[order], self.no_change)
-        return np.maximum(falling[np.searchsorted(reached, counts, side="right")], self.no_change)
+        return np.asarray(np.maximum(falling[np.searchsorted(reached, counts, side="right")], self.no_change))
 
 
 def fit_bands(sample: Sample, options: Options) -> BandFit:

@@ -79,7 +79,8 @@ class Contest:
     def resampled(self, bootstrap: Bootstrap) -> Integers:
         """The best candidate of each draw."""
         rng, shape = np.random.default_rng(bootstrap.seed), (bootstrap.draws, len(self.targets))
-        return self._winners(*(rng.poisson(n / bootstrap.overlap, shape) * 1.0 for n in (self.targets, self.others)))
+        drawn = (rng.poisson(counts / bootstrap.overlap, shape) for counts in (self.targets, self.others))
+        return self._winners(*(counts.astype(np.float64) for counts in drawn))
 
     def _cells(self, targets: Floats, others: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         tp, fp = targets @ self.flagged, others @ self.flagged  # whole numbers: the order of addition cannot matter

@@ -26,6 +26,8 @@ class QuantileFits:
     terms: Sequence[str]
     coefficients: Floats
     std_errors: Floats
+    rows: Integers
+    """How many rows have each term. A standard error that rests on few is unreliable."""
 
     @property
     def p_values(self) -> Floats:
@@ -61,7 +63,8 @@ def quantile_regression(
             fit = coefficients[row][design].sum(0)
             errors[row, simplex.estimable] = _sandwich(knots, design, simplex.estimable, fit, percentile / 100, spread)
     coefficients[:, free & ~simplex.estimable] = np.nan
-    return QuantileFits(list(percentiles), terms, coefficients, errors)
+    rows = np.bincount(design.ravel(), np.tile(knots.rows, len(design))).astype(np.int64)
+    return QuantileFits(list(percentiles), terms, coefficients, errors, rows)
 
 
 def per_mille(percentile: float) -> int:
@@ -115,7 +118,7 @@ def _sandwich(knots: Knots, design: Integers, estimable: Flags, fit: Floats, tau
 def _cross_product(design: Integers, weights: Floats, kept: Flags) -> Floats:
     pairs = design[:, None] * len(kept) + design[None]
     sums = np.bincount(pairs.ravel(), np.tile(weights, len(design) ** 2), len(kept) ** 2)
-    return sums.reshape(len(kept), -1)[np.ix_(kept, kept)]
+    return np.asarray(sums.reshape(len(kept), -1)[np.ix_(kept, kept)], dtype=np.float64)
 
 
 def _inverse(matrix: Floats) -> Floats:

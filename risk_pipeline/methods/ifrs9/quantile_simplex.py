@@ -36,7 +36,7 @@ class Knots:
         return np.searchsorted(self._keys, np.arange(len(limits)) * len(self._distinct) + rank)
 
     def medians(self) -> Integers:
-        return np.searchsorted(self.before, self.before[self.start] + self.rows / 2) - 1
+        return np.asarray(np.searchsorted(self.before, self.before[self.start] + self.rows / 2) - 1)
 
 
 class Simplex:
@@ -51,7 +51,7 @@ class Simplex:
         self._basis = np.zeros(len(free), dtype=np.int64)
         self.estimable = np.zeros(len(free), dtype=np.bool_)
         """Which of the free coefficients are not a combination of earlier ones."""
-        for slot in np.flatnonzero(free):
+        for slot in np.flatnonzero(free).tolist():
             moved = abs(self._by_cell(self._inverse[slot])) > 0.5
             if moved.any():
                 self.estimable[slot] = True
@@ -139,4 +139,4 @@ class Simplex:
 
     def _by_coefficient(self, by_cell: Floats) -> Floats:
         weights = np.concatenate([by_cell] * len(self._design))
-        return np.bincount(self._design.ravel(), weights, len(self.estimable))
+        return np.asarray(np.bincount(self._design.ravel(), weights, len(self.estimable)), dtype=np.float64)

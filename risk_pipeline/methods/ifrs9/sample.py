@@ -1,7 +1,7 @@
 """The sample on which SICR thresholds are estimated, and what the methods of estimation share."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,7 +90,8 @@ class Sample:
         )
 
     def where(self, chosen: Flags | Integers) -> "Sample":
-        return replace(self, **{name: a[chosen] for name, a in vars(self).items() if isinstance(a, np.ndarray)})
+        arrays = {name: value[chosen] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return Sample(self.clusters, self.bands, **arrays)
 
     def members(self) -> Iterator[tuple[Levels, Integers]]:
         """Each cluster that has rows, with the places of its entries."""
