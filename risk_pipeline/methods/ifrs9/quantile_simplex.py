@@ -13,6 +13,8 @@ from risk_pipeline.methods.arrays import Flags, Floats, Integers
 
 PER_MILLE = 1000
 _JITTER = 1e-12
+_SMALL = 2**15
+"""Up to this size of the inverse, 64 bits hold its products. Beyond it, Python's integers take over."""
 _MOST_STEPS = 1_000_000
 
 
@@ -47,12 +49,12 @@ class Simplex:
 
     def __init__(self, knots: Knots, design: Integers, free: Flags) -> None:
         self._knots, self._design = knots, design
-        self._inverse, self._determinant = np.eye(len(free)), 1.0
+        self._inverse, self._determinant = np.eye(len(free), dtype=np.int64), 1
         self._basis = np.zeros(len(free), dtype=np.int64)
         self.estimable = np.zeros(len(free), dtype=np.bool_)
         """Which of the free coefficients are not a combination of earlier ones."""
         for slot in np.flatnonzero(free).tolist():
-            moved = abs(self._by_cell(self._inverse[slot])) > 0.5
+            moved = self._rates(slot) != 0
             if moved.any():
                 self.estimable[slot] = True
                 self._pivot(slot, int(np.argmax(knots.rows * moved)))
@@ -75,20 +77,21 @@ class Simplex:
         offset = PER_MILLE * knots.before[knots.start] + per_mille * knots.rows
         for _ in range(_MOST_STEPS):
             gradient = self._by_coefficient(PER_MILLE * knots.before[self._position] - offset)
-            # The rest are whole numbers, so the quarter decides only where the loss is flat.
-            down = (self._inverse * gradient).sum(1) + np.sign((self._inverse * self._cells_with).sum(1)) / 4
-            up = -down - PER_MILLE * self._determinant * knots.counts[self._position[self._basis]]
+            # Four times the rates at which the loss falls, so that the added 1 decides only where it is flat.
+            down = 4 * (self._inverse @ gradient) + np.sign(self._inverse @ self._cells_with)
+            pinned = knots.counts[self._position[self._basis]].astype(np.int64).astype(down.dtype)
+            up = -down - 4 * PER_MILLE * self._determinant * pinned
             fall = np.maximum(down, up)
             slot = int(fall.argmax())
             if fall[slot] <= 0:
                 return self._through(knots.values[self._position[self._basis]])
-            self._step(slot, bool(up[slot] > 0), fall[slot] / PER_MILLE)
+            self._step(slot, bool(up[slot] > 0), fall[slot] / (4 * PER_MILLE))
         raise ArithmeticError("the quantile regression did not converge")
 
     def _step(self, slot: int, upward: bool, fall: float) -> None:
         """Frees one pinned cell, along an edge on which the loss starts to fall at the rate ``fall``."""
         fit = self._shifted_fit(self._position[self._basis])
-        rate = self._by_cell(self._inverse[slot] if upward else -self._inverse[slot])
+        rate = self._rates(slot) * (1 if upward else -1)
         self._position[self._basis[slot]] += upward
         passed, pinned = self._line_search(fit, rate, fall)
         self._position += np.bincount(self._knots.cell[passed], minlength=len(rate)) * np.where(rate > 0, 1, -1)
@@ -99,10 +102,10 @@ class Simplex:
     def _line_search(self, fit: Floats, rate: Floats, fall: float) -> tuple[Integers, int]:
         """The knots passed, and the one at which the loss stops falling. It looks only as far ahead as it must."""
         knots = self._knots
-        moving = np.flatnonzero(abs(rate) > 0.5)
+        moving = np.flatnonzero(rate)
         rising, position = rate[moving] > 0, self._position[moving]
         ahead = np.where(rising, knots.end[moving] - position, position - knots.start[moving])
-        reach = 8 + int(2 * fall / self._determinant / len(moving))
+        reach = 2 + int(2 * fall / self._determinant / len(moving))
         while True:
             taken = np.minimum(ahead, reach)
             owner, ends = np.repeat(np.arange(len(moving)), taken), taken.cumsum()
@@ -119,14 +122,22 @@ class Simplex:
     def _pivot(self, slot: int, cell: int) -> None:
         """Pins ``cell`` in place of another, by Bareiss's elimination, whose divisions leave no remainder."""
         rates = self._inverse[:, self._design[:, cell]].sum(1)
-        edge, sign = self._inverse[slot], np.sign(rates[slot])
-        self._inverse = (rates[slot] * self._inverse - rates[:, None] * edge) / (sign * self._determinant)
-        self._inverse[slot] = sign * edge
-        self._determinant, self._basis[slot] = abs(rates[slot]), cell
+        edge, sign = self._inverse[slot], 1 if rates[slot] > 0 else -1
+        inverse = (rates[slot] * self._inverse - rates[:, None] * edge) // (sign * self._determinant)
+        inverse[slot] = sign * edge
+        self._determinant, self._basis[slot] = int(abs(rates[slot])), cell
+        self._inverse = inverse.astype(np.int64 if max(abs(inverse).max(), self._determinant) < _SMALL else object)
+
+    def _rates(self, slot: int) -> Floats:
+        """How fast each cell's fit moves when one pinned cell's does, times the determinant."""
+        edge = self._inverse[slot].astype(np.float64)
+        rates = self._by_cell(edge)
+        return np.where(abs(rates) > 1e-14 * abs(edge).max(), rates, 0)
 
     def _through(self, values: Floats) -> Floats:
         """The coefficients that give the pinned cells these values."""
-        coefficients: Floats = (self._inverse * values[:, None]).sum(0) / self._determinant
+        coefficients: Floats = (self._inverse.astype(np.float64) * values[:, None]).sum(0)
+        coefficients /= float(self._determinant)
         return coefficients
 
     def _shifted_fit(self, pinned: Integers) -> Floats:
@@ -137,6 +148,6 @@ class Simplex:
         fitted: Floats = coefficients[self._design].sum(0)
         return fitted
 
-    def _by_coefficient(self, by_cell: Floats) -> Floats:
+    def _by_coefficient(self, by_cell: Floats) -> Integers:
         weights = np.concatenate([by_cell] * len(self._design))
-        return np.asarray(np.bincount(self._design.ravel(), weights, len(self.estimable)), dtype=np.float64)
+        return np.bincount(self._design.ravel(), weights, len(self.estimable)).astype(np.int64)

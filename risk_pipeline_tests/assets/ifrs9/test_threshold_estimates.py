@@ -180,6 +180,7 @@ def test_each_method_stages_a_public_portfolio(public_home, tmp_path, name):
             build(home, "staging", first=f"{last:%Y-%m}", last=f"{last:%Y-%m}")
         reasons = dict(rows(home, f"SELECT reason, count(*) FROM staging WHERE reporting_date = '{last}' GROUP BY 1"))
         assert "not_assessed" not in reasons
-        assert 0 < reasons["sicr"] < reasons["performing"]
+        assert reasons.get("sicr", 0) < reasons["performing"]
+        assert "sicr" in reasons or method == "bands"  # a boundary can be so far out that nobody is beyond it
         latest = "SELECT arg_max(method, reporting_date) FROM sicr_thresholds WHERE cluster = 'all'"
         assert rows(home, latest) == [(method,)]

@@ -49,6 +49,15 @@ def test_loss_is_that_of_the_linear_programme_on_smooth_tied_and_sparse_data(see
         assert loss(residuals, tau) == pytest.approx(least_loss(x, y, tau), abs=1e-8)
 
 
+def test_many_factors_whose_determinants_outgrow_64_bits():
+    rng = np.random.default_rng(0)
+    cells = [tuple(f"{factor}={level}" for factor, level in enumerate(row)) for row in rng.integers(0, 4, (300, 20))]
+    y, cell = rng.normal(size=300).round(), np.arange(300)
+    fits = quantile_regression(y, cell, cells, [75])
+    x = dummies(fits.terms, cells, cell)
+    assert loss(y - x @ fits.coefficients[0], 0.75) == pytest.approx(least_loss(x, y, 0.75), abs=1e-8)
+
+
 def test_median_of_tied_data_is_exact():
     fits = quantile_regression([1, 2, 4], [0, 0, 0], [()], [50], counts=[30, 60, 10])
     assert fits.coefficients.tolist() == [[2.0]]
