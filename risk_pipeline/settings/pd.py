@@ -1,11 +1,18 @@
 from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from risk_pipeline.settings.base import Amount, Count, MonthOfYear, Positive, Probability, Section, Share
 
-Name = Annotated[str, Field(pattern=r"^\S(.*\S)?$")]
+
+def _plain_name(name: str) -> str:
+    if not name or name != name.strip():
+        raise ValueError("give a name, with no spaces around it")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_plain_name)]
 
 
 class Grade(Section):

@@ -1,6 +1,20 @@
-"""The pd group: from monthly extracts to default flags, the yearly calibration, and each obligor's PD."""
+"""The pd group: from monthly extracts to default flags, the yearly calibration and its validation, and PDs."""
 
-from risk_pipeline.assets.pd import calibration, defaults, grading, impact, perimeter, rules, segments, status
+from risk_pipeline.assets.pd import (
+    backtests,
+    calibration,
+    defaults,
+    grading,
+    history,
+    impact,
+    migrations,
+    performance,
+    perimeter,
+    rescoring,
+    rules,
+    segments,
+    status,
+)
 
 NEEDS = ["obligors"]
 TABLES = [
@@ -18,6 +32,17 @@ TABLES = [
     calibration.pd_calibration,
     calibration.forborne_floors,
     grading.obligor_pd,
+    history.calibration_history,
+    history.likely_range,
+    rescoring.rescored_cohorts,
+    backtests.pd_backtests,
+    backtests.pd_backtest_summary,
+    backtests.pluto_tasche_bounds,
+    performance.pd_performance,
+    migrations.migration_matrices,
+    migrations.migration_summary,
     impact.recalibrated_pds,
+    impact.pd_impact,
+    migrations.rating_philosophy,
 ]
 RULES = [rules.obligors_can_be_placed, rules.segment_settings_apply]

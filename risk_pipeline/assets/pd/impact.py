@@ -1,17 +1,19 @@
 """What a new estimate does to today's book."""
 
-from risk_pipeline.assets.columns import DRAWN, GRADE, HOME_SEGMENT, OBLIGOR_ID, SEGMENT
+from risk_pipeline.assets.columns import DRAWN, GRADE, HOME_SEGMENT, OBLIGOR_ID, OBLIGORS, SEGMENT
+from risk_pipeline.assets.inputs import INPUT_TABLES
 from risk_pipeline.assets.pd.calibration import forborne_floors, pd_calibration
 from risk_pipeline.assets.pd.grading import PD_SOURCE, define_final, define_graded
 from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.assets.pd.timing import estimation_months, previous_estimate
-from risk_pipeline.warehouse.schema import number, text
+from risk_pipeline.warehouse.schema import integer, number, text
 from risk_pipeline.warehouse.sql import Sql, sql_file
 from risk_pipeline.warehouse.stage import Query, Stage
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import same_month
 
 RECALIBRATED_PDS = sql_file("recalibrated_pds.sql")
+PD_IMPACT = sql_file("pd_impact.sql")
 
 
 @table(
@@ -45,6 +47,34 @@ def recalibrated_pds(stage: Stage) -> Query:
         define_graded(stage, Sql("group_view"), prefix)
         define_final(stage, prefix)
     return stage.query(RECALIBRATED_PDS)
+
+
+@table(
+    deps=[same_month(recalibrated_pds), same_month(INPUT_TABLES["facilities"])],
+    months=estimation_months,
+    estimate="pd",
+    key=[SEGMENT],
+    columns=[
+        OBLIGORS.meaning("The performing obligors that are compared."),
+        number("exposure", "Their drawn amount plus ccf times their undrawn commitment, in currency."),
+        integer("unassessed_obligors", "Those without a new PD, or without the PD in production that others have."),
+        number("unassessed_exposure", "Their exposure, in currency."),
+        number("production_pd", "The mean PD in production, by heads; null if there is none."),
+        number("recalibrated_pd", "The mean PD under the new estimate, before the margin."),
+        number("margin_pd", "The mean PD after the forborne floor and the further margins."),
+        number("production_loss", "The one-year expected loss at the PDs in production, in currency."),
+        number("recalibrated_loss", "That under the new estimate, before the margin."),
+        number("margin_loss", "That after the margin."),
+    ],
+    figures={
+        "expected loss, recalibrated": "money_sum(recalibrated_loss)",
+        "expected loss, with the margin": "money_sum(margin_loss)",
+        "unassessed exposure": "money_sum(unassessed_exposure)",
+    },
+)
+def pd_impact(stage: Stage) -> Query:
+    """Mean PD and expected loss of today's performing book: in production, recalibrated, and with the margin."""
+    return stage.query(PD_IMPACT, ccf=stage.segment_setting_sql("ccf", "r.home_segment"))
 
 
 IMPACT_WINDOWS = [same_month(recalibrated_pds)]

@@ -8,12 +8,11 @@ from risk_pipeline.assets.pd.segments import by_rules, pools_in_use
 from risk_pipeline.errors import did_you_mean
 from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import offending_rows, rule
-from risk_pipeline.inputs.specs import INPUTS
 from risk_pipeline.inputs.specs.loans import OBLIGORS
+from risk_pipeline.inputs.specs.workouts import WORKOUTS
 from risk_pipeline.warehouse.stage import Stage
 
 _SETTINGS = "risk.toml"
-_ALSO_SEGMENTED = [spec for name, spec in INPUTS.items() if name == "workouts"]
 
 
 @rule(OBLIGORS, monthly=True)
@@ -96,7 +95,7 @@ def _holding_faults(stage: Stage) -> Iterator[Problem]:
         )
 
 
-@rule(OBLIGORS, also=_ALSO_SEGMENTED)
+@rule(OBLIGORS, also=[WORKOUTS])
 def segment_settings_apply(stage: Stage) -> Iterator[Problem]:
     """Floors and margins fit the scale, and every [segments.NAME] names something."""
     segments, pools = stage.settings.segments, pools_in_use(stage)
@@ -113,7 +112,7 @@ def segment_settings_apply(stage: Stage) -> Iterator[Problem]:
             yield Problem(_SETTINGS, what, "Remove those settings: a pool's PD comes from its anchor point.")
     if segments:
         known = {*pools, *(given.segment for given in stage.settings.pd.segment_rules)}
-        for spec in (OBLIGORS, *_ALSO_SEGMENTED):
+        for spec in (OBLIGORS, WORKOUTS):
             known.update(name for (name,) in stage.rows(f"SELECT DISTINCT segment FROM {spec.name}") if name)
         for name in sorted(segments.keys() - known):
             stage.warn(

@@ -1,0 +1,145 @@
+"""Each grade's PD against the defaults seen."""
+
+from dataclasses import asdict
+from itertools import groupby
+from typing import Any
+
+import pandas as pd
+
+from risk_pipeline.assets.columns import DEFAULTS, GRADE, OBLIGORS, SEGMENT
+from risk_pipeline.assets.pd.calibration import segments_with_method
+from risk_pipeline.assets.pd.defaults import DEFAULT_RATE
+from risk_pipeline.assets.pd.plot import backtest_picture
+from risk_pipeline.assets.pd.rescoring import SAMPLE, define_samples, rescored_cohorts
+from risk_pipeline.assets.pd.scale import further_margins, master_scale
+from risk_pipeline.assets.pd.timing import estimation_months
+from risk_pipeline.methods.pd.binomial import backtest, pluto_tasche
+from risk_pipeline.warehouse.schema import Check, flag, integer, number, text
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import same_month
+
+MOC = flag("moc", "Whether the forborne floor and the further margins of conservatism are applied.")
+PD = number("pd", "The PD of the grade.")
+
+
+def _outside(result: str) -> str:
+    return f"""
+        SELECT format(
+            '{{}}, {{}}: the default rate is {result} its bounds in {{}}',
+            segment, sample, string_agg(grade, ', ' ORDER BY pd)
+        )
+        FROM pd_backtests
+        WHERE moc AND result = '{result}'
+        GROUP BY segment, sample
+    """
+
+
+@table(
+    deps=[same_month(rescored_cohorts)],
+    months=estimation_months,
+    estimate="pd",
+    key=[SAMPLE, MOC, SEGMENT, GRADE],
+    columns=[
+        OBLIGORS,
+        DEFAULTS,
+        DEFAULT_RATE,
+        PD.meaning("The PD of the grade; with moc, plus the further margins."),
+        number("lower_bound", "The lowest default rate that the PD allows, by the normal approximation."),
+        number("upper_bound", "The highest."),
+        text("result", "above, below or within: where the default rate lies against those bounds."),
+        flag("outside_grade", "Whether the default rate lies outside the grade's own range on the master scale."),
+        number("exact_p_value", "The binomial probability of at least this many defaults."),
+        number("jeffreys_p_value", "The p-value of the Jeffreys test. A small one says that the PD is too low."),
+    ],
+    checks=[
+        Check("pds_are_high_enough", "After the margin, no default rate is above its bounds.", _outside("above")),
+        Check("pds_are_low_enough", "After the margin, no default rate is below its bounds.", _outside("below")),
+    ],
+    figures={
+        "grades tested": "count_if(moc)",
+        "above their bounds": "count_if(moc AND result = 'above')",
+        "below their bounds": "count_if(moc AND result = 'below')",
+    },
+    picture=backtest_picture,
+)
+def pd_backtests(stage: Stage) -> pd.DataFrame:
+    """Binomial tests by grade, on the whole history and on its last year, before and after the margin."""
+    define_samples(stage)
+    scale, margins, confidence = master_scale(stage), further_margins(stage), stage.settings.pd.validation.confidence
+    rows = []
+    for sample, moc, segment, grade, obligors, defaults in stage.rows("""
+        SELECT
+            sample, moc, segment, if(moc, margin_grade, grade) AS tested,
+            sum(obligors), sum(if(outcome = 'defaulted', obligors, 0))
+        FROM samples, (VALUES (false), (true)) AS margins (moc)
+        GROUP BY ALL
+    """):
+        place, rate = scale.grades.index(grade), defaults / obligors
+        tested = scale.pds[place] + scale.pds[place] * (margins.get(segment, 0) if moc else 0)
+        test = backtest(obligors, defaults, tested, confidence)
+        result = "above" if rate > test.upper_bound else "below" if rate < test.lower_bound else "within"
+        key = {"sample": sample, "moc": moc, "segment": segment, "grade": grade}
+        counts = {"obligors": obligors, "defaults": defaults, "default_rate": rate, "pd": tested}
+        rows.append({**key, **counts, **asdict(test), "result": result, "outside_grade": scale.holding(rate) != place})
+    return pd.DataFrame(rows)
+
+
+@table(
+    deps=[same_month(pd_backtests)],
+    months=estimation_months,
+    estimate="pd",
+    key=[SAMPLE, MOC, SEGMENT],
+    columns=[
+        OBLIGORS,
+        DEFAULTS,
+        DEFAULT_RATE,
+        number("mean_pd", "The mean PD, by heads."),
+        integer("grades", "The number of grades that have obligors."),
+        integer("above", "How many of them have a default rate above their bounds."),
+        integer("below", "How many have one below."),
+    ],
+)
+def pd_backtest_summary(stage: Stage) -> Query:
+    """How many grades of each segment fail the binomial test, before and after the margin."""
+    return stage.query("""
+        SELECT
+            sample, moc, segment, sum(b.obligors) AS obligors, sum(b.defaults) AS defaults,
+            sum(b.defaults) / sum(b.obligors) AS default_rate, exact_sum(pd * b.obligors) / sum(b.obligors) AS mean_pd,
+            count(*) AS grades, count_if(result = 'above') AS above, count_if(result = 'below') AS below
+        FROM pd_backtests AS b
+        GROUP BY sample, moc, segment
+    """)
+
+
+@table(
+    deps=[same_month(pd_backtests)],
+    months=estimation_months,
+    estimate="pd",
+    key=[SEGMENT, GRADE, number("confidence", "The confidence level of the bound.")],
+    columns=[
+        OBLIGORS.meaning("The grade's obligor-years in the whole history."),
+        DEFAULTS,
+        PD,
+        number("upper_bound", "The most prudent PD: the bound for this grade and all worse ones together."),
+    ],
+)
+def pluto_tasche_bounds(stage: Stage) -> pd.DataFrame:
+    """Pluto and Tasche's upper bounds on the PD of each grade of the low-default segments. They change no PD."""
+    found = stage.rows(
+        """
+        SELECT segment, grade, obligors, defaults, pd
+        FROM pd_backtests
+        WHERE sample = 'history' AND NOT moc AND list_contains($segments::VARCHAR[], segment)
+        ORDER BY segment, pd
+        """,
+        segments=segments_with_method(stage, "low_default"),
+    )
+    rows: list[tuple[Any, ...]] = []
+    for _, group in groupby(found, key=lambda row: row[0]):
+        grades = list(group)
+        _, _, obligors, defaults, _ = zip(*grades, strict=True)
+        for confidence in set(stage.settings.pd.validation.pluto_tasche_confidence):
+            bounds = pluto_tasche(obligors, defaults, confidence)
+            rows += [(*grade, confidence, bound) for grade, bound in zip(grades, bounds, strict=True)]
+    return pd.DataFrame(rows, columns=["segment", "grade", "obligors", "defaults", "pd", "confidence", "upper_bound"])

@@ -1,0 +1,114 @@
+"""The years that an estimate rests on: are they complete, and do they cover good times and bad?"""
+
+from risk_pipeline.assets.columns import COHORT_DATE, DEFAULTS, OBLIGORS, SEGMENT
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.pd.calibration import calibration_sample
+from risk_pipeline.assets.pd.defaults import DEFAULT_RATE
+from risk_pipeline.assets.pd.timing import calibration_years, estimation_months
+from risk_pipeline.errors import did_you_mean
+from risk_pipeline.settings.default import PERFORMANCE_MONTHS
+from risk_pipeline.warehouse.schema import Check, flag, integer, number, text
+from risk_pipeline.warehouse.sql import sql_file
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import history, same_month
+
+LIKELY_RANGE = sql_file("likely_range.sql")
+
+
+@table(
+    deps=[calibration_years(calibration_sample), history(INPUT_TABLES["macro"])],
+    months=estimation_months,
+    estimate="pd",
+    key=[SEGMENT, COHORT_DATE],
+    columns=[
+        OBLIGORS,
+        DEFAULTS,
+        DEFAULT_RATE,
+        integer("without_score", "How many have no score. They count in the anchor point, but not in the fit."),
+        integer("forborne_obligors", "How many are forborne."),
+        integer("forborne_defaults", "How many of those defaulted."),
+        number("gdp_growth", "The mean of the GDP growth figures dated in the twelve months after the cohort."),
+        number("unemployment", "The same for unemployment."),
+        flag("recession", "Whether that growth is below pd.validation.recession_growth; null without a figure."),
+    ],
+    figures={"cohorts": "count(DISTINCT cohort_date)", "without a score": "sum(without_score)"},
+)
+def calibration_history(stage: Stage) -> Query:
+    """The estimate's yearly cohorts by segment: defaults, missing scores and forbearance, beside the economy."""
+    _warn_of_absent_series(stage)
+    return stage.query(
+        """
+        WITH counts AS (
+            SELECT
+                segment, cohort_date, count(*) AS obligors, count_if(defaulted) AS defaults,
+                count(*) - count(score) AS without_score, count(*) FILTER (forborne) AS forborne_obligors,
+                count(*) FILTER (forborne AND defaulted) AS forborne_defaults
+            FROM calibration_sample
+            GROUP BY segment, cohort_date
+        ),
+        economy AS (
+            SELECT
+                years.cohort_date,
+                exact_avg(CASE WHEN series = $pd.validation.gdp_series THEN value END) AS gdp_growth,
+                exact_avg(CASE WHEN series = $pd.validation.unemployment_series THEN value END) AS unemployment
+            FROM (SELECT DISTINCT cohort_date FROM counts) AS years
+            JOIN macro ON month_index(macro.date) - month_index(years.cohort_date) BETWEEN 1 AND $months
+            GROUP BY years.cohort_date
+        )
+        SELECT
+            counts.*, defaults / obligors AS default_rate, gdp_growth, unemployment,
+            gdp_growth < $pd.validation.recession_growth AS recession
+        FROM counts
+        LEFT JOIN economy ON economy.cohort_date = counts.cohort_date
+        """,
+        months=PERFORMANCE_MONTHS,
+    )
+
+
+def _warn_of_absent_series(stage: Stage) -> None:
+    if not (stage.months("macro") and stage.months("calibration_sample")):
+        return
+    known = [name for (name,) in stage.rows("SELECT DISTINCT series FROM macro ORDER BY series")]
+    for key in ("gdp_series", "unemployment_series"):
+        if (name := getattr(stage.settings.pd.validation, key)) not in known:
+            stage.warn(f"macro has no series {name!r} (pd.validation.{key}).{did_you_mean(name, known)}")
+
+
+@table(
+    deps=[same_month(calibration_history)],
+    months=estimation_months,
+    estimate="pd",
+    key=[
+        SEGMENT,
+        text("period", "whole, for all the estimate's cohorts; or rolling."),
+        integer("first_year", "The year of the period's first cohort."),
+    ],
+    columns=[
+        integer("last_year", "The year of its last."),
+        integer("years", "The number of cohorts that the segment has in it."),
+        number("mean_rate", "The simple mean of their default rates."),
+        number("std_dev", "Their sample standard deviation."),
+        number("variation", "The standard deviation over the mean."),
+        number("lowest_rate", "The default rate of the best year."),
+        number("highest_rate", "That of the worst."),
+        number("gdp_growth", "Mean GDP growth over those years."),
+        number("unemployment", "Mean unemployment."),
+        integer("years_with_gdp", "How many of the years have a figure for GDP growth."),
+        integer("recession_years", "How many of those were recession years; null without any figure."),
+    ],
+    checks=[
+        Check(
+            "history_has_a_recession",
+            "A history that is long enough to calibrate on has a recession year.",
+            """
+            SELECT format('{}: none of the years {} to {} is a recession year', segment, first_year, last_year)
+            FROM likely_range
+            WHERE period = 'whole' AND years >= $pd.min_history_years AND years_with_gdp = years AND recession_years = 0
+            """,
+        )
+    ],
+)
+def likely_range(stage: Stage) -> Query:
+    """The variability of the default rates over the whole history and over each rolling period within it."""
+    return stage.query(LIKELY_RANGE)

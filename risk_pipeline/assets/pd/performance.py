@@ -1,0 +1,123 @@
+"""The measures of the ECB's validation reporting: discrimination, stability and concentration."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from risk_pipeline.assets.columns import DEFAULTS, NOTE, OBLIGORS, SEGMENT
+from risk_pipeline.assets.pd.calibration import pd_calibration
+from risk_pipeline.assets.pd.perimeter import cohorts
+from risk_pipeline.assets.pd.rescoring import SAMPLE, define_rescoring, define_samples, rescored_cohorts
+from risk_pipeline.assets.pd.scale import floor_rank
+from risk_pipeline.assets.pd.timing import estimation_months, previous_estimate
+from risk_pipeline.methods.arrays import Floats
+from risk_pipeline.methods.pd.performance import auc, concentration, stability_index
+from risk_pipeline.warehouse.schema import Check, number
+from risk_pipeline.warehouse.sql import Sql
+from risk_pipeline.warehouse.stage import Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import same_month
+
+_COLUMNS = [
+    OBLIGORS,
+    DEFAULTS,
+    number("auc", "The area under the ROC curve of the grades, before the margin."),
+    number("auc_std_error", "Its standard error, by DeLong's method."),
+    number("previous_auc", "The AUC of the previous estimate, on the whole history that it was made from."),
+    number("auc_p_value", "For last_year, the p-value of the fall from previous_auc. The histories overlap too much."),
+    number("stability_index", "The population stability index of the grades, from the sample to this month's cohort."),
+    number("herfindahl", "The sum of the squared shares of the grades."),
+    number("concentration_index", "The ECB's form of it: 0 for an even spread over the scale, 1 for a single grade."),
+    NOTE,
+]
+_OUTCOMES = """
+    SELECT segment, rank_of_grade(grade), sum(obligors), sum(if(outcome = 'defaulted', obligors, 0))
+    FROM $counts
+    GROUP BY ALL
+"""
+_TODAY = """
+    SELECT segment, greatest(place, $floor), count(*), 0
+    FROM (
+        SELECT o.segment, o.home_segment, rescored_rank(c, o.score) AS place
+        FROM cohorts AS o
+        JOIN pd_calibration AS c ON c.segment = o.segment
+    )
+    WHERE place IS NOT NULL
+    GROUP BY ALL
+"""
+
+
+@table(
+    deps=[
+        same_month(rescored_cohorts),
+        previous_estimate(rescored_cohorts, "previous_counts"),
+        same_month(cohorts),
+        same_month(pd_calibration),
+    ],
+    months=estimation_months,
+    estimate="pd",
+    key=[SAMPLE, SEGMENT],
+    columns=_COLUMNS,
+    checks=[
+        Check(
+            "ranking_holds",
+            "No segment's AUC on the last year is significantly below that of the previous estimate.",
+            """
+            SELECT format('{}: the AUC fell from {:.3f} to {:.3f}', segment, previous_auc, auc)
+            FROM pd_performance
+            WHERE auc_p_value < $pd.validation.auc_significance
+            """,
+        ),
+        Check(
+            "population_is_stable",
+            "The mix of grades in this month's cohort is like that of the calibration's history.",
+            """
+            SELECT format('{}: the stability index is {:.2f}', segment, stability_index)
+            FROM pd_performance
+            WHERE sample = 'history' AND stability_index > $pd.validation.stability_warning
+            """,
+        ),
+    ],
+    figures={"lowest AUC": "min(auc) FILTER (sample = 'history' AND herfindahl < 1)"},
+)
+def pd_performance(stage: Stage) -> pd.DataFrame:
+    """How well each segment's grades rank its defaults, how stable their mix is, and how concentrated."""
+    if not stage.months("rescored_cohorts"):
+        return pd.DataFrame()
+    size = len(define_rescoring(stage).grades)
+    define_samples(stage)
+    previous = _by_grade(size, stage.rows(_OUTCOMES, counts=Sql("previous_counts")))
+    today = _by_grade(size, stage.rows(_TODAY, floor=floor_rank(stage)))
+    rows = []
+    for sample in ("history", "last_year"):
+        stage.define("one_sample", "FROM samples WHERE sample = $sample", sample=sample)
+        for segment, (obligors, defaults) in _by_grade(size, stage.rows(_OUTCOMES, counts=Sql("one_sample"))).items():
+            row = {"sample": sample, "segment": segment, "obligors": obligors.sum(), "defaults": defaults.sum()}
+            row |= _ranking(obligors, defaults, previous[segment], tested=sample == "last_year")
+            row["stability_index"] = stability_index(obligors, today[segment][0])
+            row["herfindahl"], row["concentration_index"] = concentration(obligors)
+            rows.append(row)
+    return pd.DataFrame(rows, columns=["sample", "segment", *(column.name for column in _COLUMNS)])
+
+
+def _by_grade(size: int, rows: list[tuple[Any, ...]]) -> defaultdict[str, Floats]:
+    """Each segment's obligors and defaults by grade; zeros for a segment that has no row."""
+    counts: defaultdict[str, Floats] = defaultdict(lambda: np.zeros((2, size)))
+    for segment, rank, obligors, defaults in rows:
+        counts[segment][:, rank - 1] = obligors, defaults
+    return counts
+
+
+def _ranking(obligors: Floats, defaults: Floats, previous: Floats, tested: bool) -> dict[str, Any]:
+    now, before = auc(obligors, defaults), auc(*previous)
+    if now is None:
+        return {"previous_auc": before and before.value, "note": "An AUC needs both defaults and survivors."}
+    return {
+        "auc": now.value,
+        "auc_std_error": now.std_error,
+        "previous_auc": before and before.value,
+        "auc_p_value": now.p_value_of_fall(before.value) if before and tested else None,
+        "note": None if before else "The previous estimate has no AUC to compare with.",
+    }

@@ -1,0 +1,91 @@
+"""History re-scored under an estimate. The rows are read once, and every test works from the counts."""
+
+from risk_pipeline.assets.columns import COHORT_DATE, GRADE, OBLIGORS, SEGMENT
+from risk_pipeline.assets.pd.calibration import calibration_sample, forborne_floors, pd_calibration
+from risk_pipeline.assets.pd.grading import define_final
+from risk_pipeline.assets.pd.scale import define_scale, floor_rank
+from risk_pipeline.assets.pd.timing import calibration_years, estimation_months
+from risk_pipeline.methods.pd.scale import MasterScale
+from risk_pipeline.warehouse.schema import text
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import same_month
+
+SAMPLE = text("sample", "history, for all the calibration's cohorts; or last_year, for the one that is final now.")
+OUTCOME = text("outcome", "Twelve months on, the first that applies: defaulted, withdrawn, unrated or rated.")
+
+
+def define_rescoring(stage: Stage) -> MasterScale:
+    """Defines the scale, and ``rescored_rank(c, score)`` for a row ``c`` of the calibration.
+
+    An obligor without a score says nothing about a curve, so it has a rank only where its segment has none.
+    """
+    scale = define_scale(stage)
+    stage.macro(
+        "rescored_rank(c, score)",
+        "grade_rank(if(c.alpha IS NULL, c.anchor_point, logistic(c.alpha + c.beta * score)))",
+    )
+    return scale
+
+
+def define_samples(stage: Stage) -> None:
+    """Defines the step ``samples``: the rows of ``rescored_cohorts`` once for each sample that they are in."""
+    stage.define(
+        "samples",
+        """
+        SELECT 'history' AS sample, * FROM rescored_cohorts
+        UNION ALL
+        SELECT 'last_year', * FROM rescored_cohorts WHERE month_index(cohort_date) = $month - $default.months_to_final
+        """,
+    )
+
+
+@table(
+    deps=[calibration_years(calibration_sample), same_month(pd_calibration), same_month(forborne_floors)],
+    months=estimation_months,
+    estimate="pd",
+    key=[
+        SEGMENT,
+        COHORT_DATE,
+        GRADE.meaning("The model's grade at the cohort date, after the segment's floor."),
+        text("margin_grade", "That grade after the forborne floor."),
+        OUTCOME,
+        text("end_grade", "The grade twelve months on, before the margin; D if it defaulted; else empty if not rated."),
+    ],
+    columns=[OBLIGORS],
+    figures={"obligor-years": "sum(obligors)"},
+)
+def rescored_cohorts(stage: Stage) -> Query:
+    """The calibration's cohorts under the new estimate, without holdings and overrides, by grade and outcome."""
+    define_rescoring(stage)
+    stage.define(
+        "graded",
+        """
+        SELECT
+            s.cohort_date, s.segment, s.home_segment, s.end_segment, s.end_home_segment, s.forborne, s.defaulted,
+            s.withdrawn, rescored_rank(a, s.score) AS accounting_rank, rescored_rank(b, s.end_score) AS end_rank,
+            count(*) AS obligors
+        FROM calibration_sample AS s
+        JOIN pd_calibration AS a ON a.segment = s.segment
+        LEFT JOIN pd_calibration AS b ON b.segment = s.end_segment
+        GROUP BY ALL
+        """,
+    )
+    define_final(stage)
+    return stage.query(
+        """
+        SELECT
+            segment, cohort_date, grade_name(floored_rank) AS grade, grade_name(final_rank) AS margin_grade,
+            CASE
+                WHEN defaulted THEN 'defaulted' WHEN withdrawn THEN 'withdrawn' WHEN end_rank IS NULL THEN 'unrated'
+                ELSE 'rated'
+            END AS outcome,
+            CASE WHEN defaulted THEN 'D' WHEN end_rank IS NULL THEN '' ELSE grade_name(greatest(end_rank, $floor)) END
+                AS end_grade,
+            sum(obligors) AS obligors
+        FROM final_grades
+        WHERE accounting_rank IS NOT NULL
+        GROUP BY ALL
+        """,
+        floor=floor_rank(stage, "end_segment", "end_home_segment"),
+    )
