@@ -1,8 +1,18 @@
-"""The capital group."""
+"""The capital group: risk weights by facility, their totals, and analyses of the model behind them."""
 
-from risk_pipeline.inputs.spec import Rule
-from risk_pipeline.warehouse.table import Table
+from risk_pipeline.assets.capital import analyses, comparisons, facilities, rules, totals
 
 NEEDS = ["obligors", "facilities"]
-TABLES: list[Table] = []
-RULES: list[Rule] = []
+TABLES = [
+    facilities.capital,
+    totals.capital_summary,
+    totals.capital_shortfall,
+    totals.capital_totals,
+    comparisons.capital_regimes,
+    comparisons.capital_by_correlation,
+    comparisons.capital_impact,
+    analyses.implied_correlations,
+    analyses.granularity_adjustments,
+    analyses.procyclicality,
+]
+RULES = [rules.default_definition_suits_the_regime]

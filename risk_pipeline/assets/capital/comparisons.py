@@ -1,0 +1,108 @@
+"""The same book weighed again: under other regimes, other correlations and other PDs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from risk_pipeline.assets.capital.common import (
+    ASSET_CLASS,
+    REGIME,
+    TOTAL_COLUMNS,
+    TOTALS,
+    analysis_months,
+    recalibration_months,
+    regime_months,
+)
+from risk_pipeline.assets.capital.facilities import capital
+from risk_pipeline.assets.capital.weighing import published_regime, regime_in_force, weigh
+from risk_pipeline.assets.columns import SEGMENT
+from risk_pipeline.assets.pd.impact import IMPACT_WINDOWS, define_impact_pds
+from risk_pipeline.methods.capital.regimes import REGIMES, Regime
+from risk_pipeline.warehouse.schema import flag, number, text
+from risk_pipeline.warehouse.sql import sql_file
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import same_month
+
+_IMPACT = sql_file("impact.sql")
+
+
+def _define_reweighed(stage: Stage, regimes: Mapping[Any, Regime]) -> None:
+    """Defines the step ``reweighed``: each performing facility under each regime, whose key is its ``variant``."""
+    stage.define(
+        "reweighed",
+        """
+        SELECT
+            variant, asset_class, ead,
+            ead * struct_extract(weights, 'risk_weight') AS rwa,
+            ead * struct_extract(weights, 'expected_loss_rate') AS expected_loss
+        FROM (
+            SELECT ($variants)[position + 1] AS variant, asset_class, ead, $weights AS weights
+            FROM capital, range($count) AS variants (position)
+            WHERE status = 'performing'
+        )
+        """,
+        variants=list(regimes),
+        count=len(regimes),
+        weights=weigh(stage, *regimes.values()),
+    )
+
+
+@table(
+    deps=[same_month(capital)],
+    months=regime_months,
+    key=[REGIME, ASSET_CLASS],
+    columns=[flag("in_force", "Whether it is the regime of capital, with any constants set."), *TOTAL_COLUMNS],
+)
+def capital_regimes(stage: Stage) -> Query:
+    """The performing book under all five regimes, side by side. Defaulted exposures weigh the same under each."""
+    regimes = {name: published_regime(stage, name) for name in REGIMES}
+    _define_reweighed(stage, regimes | {stage.settings.capital.regime: regime_in_force(stage)})
+    return stage.query(
+        """
+        SELECT variant AS regime, asset_class, variant = $capital.regime AS in_force, $totals
+        FROM reweighed
+        GROUP BY variant, asset_class
+        """,
+        totals=TOTALS,
+    )
+
+
+@table(
+    deps=[same_month(capital)],
+    months=analysis_months,
+    key=[number("correlation", "The asset correlation given to every exposure."), ASSET_CLASS],
+    columns=TOTAL_COLUMNS,
+)
+def capital_by_correlation(stage: Stage) -> Query:
+    """The performing book under the regime in force, with each of capital.correlations in place of the regime's."""
+    regime = regime_in_force(stage)
+    _define_reweighed(stage, {rho: regime.with_correlation(rho) for rho in stage.settings.capital.correlations})
+    return stage.query(
+        "SELECT variant AS correlation, asset_class, $totals FROM reweighed GROUP BY variant, asset_class",
+        totals=TOTALS,
+    )
+
+
+@table(
+    deps=[same_month(capital), *IMPACT_WINDOWS],
+    months=recalibration_months,
+    key=[SEGMENT, text("basis", "The PDs used: production, recalibrated, or with_margin.")],
+    columns=[
+        *TOTAL_COLUMNS,
+        number("pd", "The mean PD after the regime's floor, weighted by exposure."),
+        number("compared_ead", "The exposure that has a PD both on this basis and in production."),
+        number("rwa_change", "RWA less that in production, on the compared exposure."),
+        number("expected_loss_change", "Expected loss less that in production, on the compared exposure."),
+    ],
+    figures={"change in RWA": "money_sum(CASE WHEN basis = 'with_margin' THEN rwa_change END)"},
+)
+def capital_impact(stage: Stage) -> Query:
+    """What this month's PD estimate does to the RWA and expected loss of the performing book, approved or not."""
+    define_impact_pds(stage)
+    regime = regime_in_force(stage)
+    return stage.query(
+        _IMPACT,
+        totals=TOTALS,
+        new=weigh(stage, regime, pd="basis_pd"),
+        old=weigh(stage, regime, pd="production_pd"),
+    )

@@ -1,0 +1,85 @@
+"""Each facility's risk weight."""
+
+from risk_pipeline.assets.capital.common import ASSET_CLASS, EXPECTED_LOSS, REGIME, RWA, facility_months
+from risk_pipeline.assets.capital.weighing import regime_in_force, weigh
+from risk_pipeline.assets.columns import FACILITY_ID, GRADE, OBLIGOR_ID, SEGMENT, STATUS
+from risk_pipeline.assets.ifrs9.provisions.ecl import ecl
+from risk_pipeline.assets.ifrs9.provisions.loss_rates import defaulted_loss_rates
+from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.lgd.estimates import performing_lgd
+from risk_pipeline.assets.pd.grading import obligor_pd
+from risk_pipeline.assets.pd.perimeter import TURNOVER
+from risk_pipeline.warehouse.schema import Check, flag, integer, number, text
+from risk_pipeline.warehouse.sql import Sql, sql_file
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import in_force, same_month
+
+_EXPOSURES = sql_file("exposures.sql")
+_CAPITAL = sql_file("capital.sql")
+_OWED = "(SELECT money_sum(own.drawn) FROM facilities AS own WHERE own.obligor_id = f.obligor_id)"
+
+
+@table(
+    deps=[
+        same_month(INPUT_TABLES["facilities"]),
+        same_month(obligor_pd),
+        same_month(ecl),
+        same_month(defaulted_loss_rates),
+        in_force(performing_lgd),
+    ],
+    months=facility_months,
+    key=[FACILITY_ID],
+    columns=[
+        OBLIGOR_ID,
+        SEGMENT,
+        REGIME,
+        ASSET_CLASS,
+        flag("transactor", "Whether it is a revolving exposure to a transactor."),
+        STATUS,
+        GRADE.meaning("The final grade; D in default."),
+        integer("vintage", "In default, the vintage of the estimate used, if there is one."),
+        number("ead", "The exposure at default, in currency."),
+        number("unfloored_pd", "The obligor's final PD."),
+        number("pd", "The PD used: after the regime's floor, or 1 in default."),
+        number("unfloored_lgd", "The downturn LGD, or the LGD DA in default, with any ecl.lgd_shift."),
+        number("lgd", "The LGD used: after the regime's floor, which does not apply in default."),
+        text("lgd_source", "lgd_da, facility_downturn, facility, estimate or default: the first that there is."),
+        number("elbe", "In default, the ELBE; without an estimate, the LGD without downturn."),
+        number("maturity_years", "The remaining life, within its limits. Only corporate weights from qis3 on use it."),
+        TURNOVER,
+        number("owed", "All that the obligor has drawn, in currency; null without the SME supporting factor."),
+        number("correlation", "The asset correlation, after any size adjustment."),
+        number("stressed_pd", "The default rate at the regime's confidence level."),
+        number("maturity_adjustment", "The factor for maturity; 1 where the curve has none."),
+        number("capital_ratio", "K: the capital per unit of exposure, before scaling and supporting factor."),
+        number("scaling", "The regime's factor on performing weights."),
+        number("supporting_factor", "The SME supporting factor; 1 where it does not apply."),
+        number("risk_weight", "12.5 × K × scaling × supporting factor; under january_2001, at most 12.5 × LGD."),
+        RWA,
+        EXPECTED_LOSS,
+        number("provision", "The facility's own provision, else its ECL, in currency."),
+        text("reason", "Why there is no PD and so no risk weight: uncalibrated or no_score."),
+    ],
+    checks=[
+        Check("weight_is_not_negative", "No risk weight is negative.", "risk_weight >= 0", blocking=True),
+        Check(
+            "has_a_weight_or_a_reason",
+            "An RWA is null only where a reason says why.",
+            "(rwa IS NULL) = (reason IS NOT NULL)",
+            blocking=True,
+        ),
+    ],
+    figures={"RWA": "money_sum(rwa)", "exposure, not assessed": "money_sum(CASE WHEN rwa IS NULL THEN ead ELSE 0 END)"},
+)
+def capital(stage: Stage) -> Query:
+    """Each facility's risk weight under the chosen regime, with every input and every step from them."""
+    regime = regime_in_force(stage)
+    stage.define(
+        "exposures",
+        _EXPOSURES,
+        asset_class=stage.segment_setting_sql("asset_class", "o.home_segment"),
+        transactor=stage.segment_setting_sql("transactors", "o.home_segment"),
+        owed=Sql(_OWED if stage.settings.capital.sme_supporting_factor else "NULL::DOUBLE"),
+    )
+    return stage.query(_CAPITAL, weights=weigh(stage, regime), scaling=regime.scaling)

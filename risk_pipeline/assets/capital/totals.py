@@ -1,0 +1,99 @@
+"""Capital added up: by class and grade, against provisions, and for the whole bank."""
+
+from risk_pipeline.assets.capital.common import (
+    ASSET_CLASS,
+    EAD,
+    EXPECTED_LOSS,
+    REGIME,
+    TOTAL_COLUMNS,
+    TOTALS,
+    facility_months,
+)
+from risk_pipeline.assets.capital.facilities import capital
+from risk_pipeline.assets.columns import FACILITIES, GRADE
+from risk_pipeline.assets.irc.charge import irc_charge
+from risk_pipeline.methods.capital.weights import WEIGHT_PER_CAPITAL
+from risk_pipeline.warehouse.schema import day, integer, number, text
+from risk_pipeline.warehouse.sql import sql_file
+from risk_pipeline.warehouse.stage import Query, Stage
+from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.windows import same_month
+
+_SHORTFALL = sql_file("shortfall.sql")
+_BANK_TOTALS = sql_file("totals.sql")
+_UNASSESSED = integer("unassessed_facilities", "How many of them have no risk weight.")
+_SHORT = number("shortfall", "Expected loss that provisions do not cover, which is deducted from CET1, in currency.")
+_EXCESS = number("excess", "Provisions beyond expected loss, in currency.")
+
+
+@table(
+    deps=[same_month(capital)],
+    months=facility_months,
+    key=[ASSET_CLASS, GRADE.meaning("The final grade; D in default; unassessed without a PD.")],
+    columns=[
+        FACILITIES,
+        _UNASSESSED,
+        *TOTAL_COLUMNS,
+        number("pd", "The mean PD, weighted by exposure."),
+        number("lgd", "The mean LGD, weighted by exposure."),
+    ],
+)
+def capital_summary(stage: Stage) -> Query:
+    """Exposure, RWA and expected loss by asset class and grade. ``capital_totals`` adds the IRC charge."""
+    return stage.query(
+        """
+        SELECT
+            asset_class, coalesce(grade, 'unassessed') AS grade, count(*) AS facilities,
+            count(*) - count(rwa) AS unassessed_facilities, $totals,
+            exact_sum(pd * ead) / nullif(exact_sum(ead), 0) AS pd,
+            exact_sum(lgd * ead) / nullif(exact_sum(ead), 0) AS lgd
+        FROM capital
+        GROUP BY 1, 2
+        """,
+        totals=TOTALS,
+    )
+
+
+@table(
+    deps=[same_month(capital)],
+    months=facility_months,
+    key=[text("pool", "performing or defaulted.")],
+    columns=[
+        EAD,
+        number("unassessed_ead", "The part of it that lacks an expected loss or a provision, and is not compared."),
+        EXPECTED_LOSS,
+        number("provision", "The provisions on the same facilities, in currency."),
+        number("transfer", "Excess passed from the performing pool (negative) to the defaulted one (positive)."),
+        _SHORT,
+        _EXCESS,
+    ],
+)
+def capital_shortfall(stage: Stage) -> Query:
+    """Expected loss against provisions, netted within the performing exposures and within the defaulted ones."""
+    return stage.query(_SHORTFALL)
+
+
+@table(
+    deps=[same_month(capital_summary), same_month(capital_shortfall), same_month(irc_charge)],
+    months=facility_months,
+    key=[],
+    columns=[
+        REGIME,
+        FACILITIES,
+        _UNASSESSED,
+        *TOTAL_COLUMNS,
+        number("defaulted_rwa", "The part of the RWA that is on defaulted exposures."),
+        _SHORT,
+        _EXCESS,
+        number("tier2_excess", "The part of the excess that counts in Tier 2."),
+        number("uncompared_ead", "The exposure that shortfall and excess leave out."),
+        number("credit_requirement", "The capital required for the loan book: capital.requirement_ratio × RWA."),
+        day("irc_date", "The month's last date with bond positions; null if it has none."),
+        number("irc_charge", "The incremental risk charge on that date, in currency."),
+        number("total_requirement", "capital.requirement_ratio × (RWA + 12.5 × any IRC charge)."),
+    ],
+    figures={"RWA": "max(rwa)", "shortfall": "max(shortfall)", "IRC charge": "max(irc_charge)"},
+)
+def capital_totals(stage: Stage) -> Query:
+    """The month in one row: RWA, what is unassessed, the shortfall, and the IRC's charge beside them."""
+    return stage.query(_BANK_TOTALS, totals=TOTALS, weight_per_capital=WEIGHT_PER_CAPITAL)
