@@ -37,8 +37,8 @@ class SicrSettings(Section):
     history_years: Positive = 5
     """Years of cohorts in the estimation sample."""
     drivers: list[str] = ["segment", "origination_band"]
-    """What defines a cluster, and what the regression uses: segment, origination_band, origination_grade, age_bucket,
-    or any column of facilities or obligors. Write obligors.NAME for the obligor's where both have it."""
+    """What defines a cluster, and what the regression uses: segment, home_segment, origination_band, origination_grade,
+    age_bucket, or any column of facilities or obligors. Write obligors.NAME for the obligor's if both have it."""
     driver_buckets: dict[str, list[float]] = {}
     """For a numeric driver, the values at which its buckets end. Without them, each value is a level."""
     require_increase: bool = True

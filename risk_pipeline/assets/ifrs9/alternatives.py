@@ -4,6 +4,7 @@ from typing import get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from risk_pipeline.assets.columns import FACILITIES, NOTE
 from risk_pipeline.assets.ifrs9.estimation import (
@@ -23,8 +24,8 @@ from risk_pipeline.methods.ifrs9.bands import fit_bands
 from risk_pipeline.methods.ifrs9.comparison import compare, lpdr_of_ratio, ratio_of_lpdr
 from risk_pipeline.methods.ifrs9.confusion import Metric
 from risk_pipeline.methods.ifrs9.quantile_regression import percentiles_of
-from risk_pipeline.methods.ifrs9.regression import fit_regression
-from risk_pipeline.methods.ifrs9.sample import NoEstimateError, Sample
+from risk_pipeline.methods.ifrs9.regression import fit_regression, fitted_thresholds
+from risk_pipeline.methods.ifrs9.sample import NO_CHANGE, NoEstimateError, Sample
 from risk_pipeline.warehouse.schema import flag, integer, number, text
 from risk_pipeline.warehouse.stage import Stage
 from risk_pipeline.warehouse.table import table
@@ -121,7 +122,7 @@ def _cell(stage: Stage, sample: Sample, origination: int, today: int) -> Row:
 
 
 @table(
-    deps=[same_month(lpdr_history)],
+    deps=[same_month(lpdr_history), same_month(sicr_coefficients)],
     months=sicr_estimation_months,
     estimate="pd",
     key=[
@@ -142,12 +143,16 @@ def sicr_comparison(stage: Stage) -> pd.DataFrame:
     """How well each method foresees deterioration, before any override, beside the threefold rule."""
     sicr = stage.settings.sicr
     whole, earlier, last = read_split_sample(stage)
-    fixed = {"threefold": lpdr_of_ratio(sicr.threefold_ratio, sicr.lpdr)}
+    fixed: dict[str, ArrayLike] = {"threefold": lpdr_of_ratio(sicr.threefold_ratio, sicr.lpdr)}
     fixed |= {} if sicr.threshold is None else {"fixed": sicr.threshold}
+    fitted: dict[str, ArrayLike] = {}
+    if terms := dict(stage.rows("SELECT term, estimated_coefficient FROM sicr_coefficients WHERE chosen")):
+        fitted["regression"] = fitted_thresholds(terms, whole.clusters, NO_CHANGE[sicr.lpdr])
+    trials = [("in_sample", whole, whole, {**fitted, **fixed}), ("held_out", earlier, last, fixed)]
     return pd.DataFrame(
         {"sample": name, "method": found.method, "in_use": found.method == sicr.method, "note": found.note}
-        | outcomes(stage, found.confusion)
+        | outcomes(found.confusion, sicr.metric)
         | {metric: found.confusion and found.confusion.metric(metric) for metric in get_args(Metric)}
-        for name, training, test in [("in_sample", whole, whole), ("held_out", earlier, last)]
-        for found in compare(training, test, options(stage), fixed)
+        for name, training, test, known in trials
+        for found in compare(training, test, options(stage), known)
     )

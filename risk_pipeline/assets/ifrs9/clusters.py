@@ -17,7 +17,7 @@ from risk_pipeline.settings import Settings
 from risk_pipeline.warehouse.sql import Sql, identifier, literal
 from risk_pipeline.warehouse.stage import Stage
 
-DERIVED = ["segment", "origination_band", "origination_grade", "age_bucket"]
+DERIVED = ["segment", "home_segment", "origination_band", "origination_grade", "age_bucket"]
 SOURCES = {"facilities": FACILITIES, "obligors": OBLIGORS}
 LEVEL = r'(?:"(?:[^"]|"")*"|[^,"]*)'
 

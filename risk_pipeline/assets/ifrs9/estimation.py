@@ -9,7 +9,7 @@ from risk_pipeline.assets.ifrs9.clusters import levels_of
 from risk_pipeline.assets.ifrs9.history import OUTCOME_MONTHS
 from risk_pipeline.assets.ifrs9.risk_bands import risk_bands
 from risk_pipeline.methods.arrays import Integers
-from risk_pipeline.methods.ifrs9.confusion import Bootstrap, Confusion
+from risk_pipeline.methods.ifrs9.confusion import Bootstrap, Confusion, Metric
 from risk_pipeline.methods.ifrs9.quantile_regression import per_mille
 from risk_pipeline.methods.ifrs9.sample import NO_CHANGE, Options, Sample
 from risk_pipeline.warehouse.schema import integer, number, text
@@ -79,12 +79,12 @@ def bootstrap(stage: Stage) -> Bootstrap:
     return Bootstrap(sicr.bootstrap_draws, sicr.interval_level, stage.seed(), overlap)
 
 
-def outcomes(stage: Stage, confusion: Confusion | None) -> Row:
+def outcomes(confusion: Confusion | None, metric: Metric) -> Row:
     """The columns ``OUTCOMES``; null where there are no rows to count."""
     if confusion is None or not (rows := sum(vars(confusion).values())):
         return dict.fromkeys(column.name for column in OUTCOMES)
     return vars(confusion) | {
-        "metric_value": confusion.metric(stage.settings.sicr.metric),
+        "metric_value": confusion.metric(metric),
         "flagged_share": (confusion.tp + confusion.fp) / rows,
     }
 

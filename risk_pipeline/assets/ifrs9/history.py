@@ -12,6 +12,7 @@ from risk_pipeline.assets.inputs import INPUT_TABLES
 from risk_pipeline.assets.pd.calibration import pd_calibration
 from risk_pipeline.assets.pd.grading import define_graded
 from risk_pipeline.assets.pd.perimeter import group_view
+from risk_pipeline.assets.pd.scale import master_scale
 from risk_pipeline.assets.pd.timing import obligor_months
 from risk_pipeline.settings import Settings
 from risk_pipeline.warehouse.calendar import Calendar
@@ -25,6 +26,18 @@ OUTCOME_MONTHS = 12
 CLUSTER = text("cluster", "The levels of the drivers, or all for the whole sample.")
 ORIGINATION_BAND = text("origination_band", "The risk band of the grade at origination.")
 BAND = text("band", "The risk band of the grade at the cohort date.")
+
+
+def increased_sql(stage: Stage) -> Sql:
+    """Whether a row of ``lpdr`` has a lifetime PD above that of its origination grade, by more than rounding.
+
+    Over a very long life both PDs are 1 as doubles. Only an annualised ratio can still rise, and then the grades tell.
+    """
+    above = "lifetime_pd > origination_lifetime_pd * (1 + 1e-12)"
+    if not stage.settings.sicr.annualised:
+        return Sql(above)
+    worse = "list_position($grades, grade) > list_position($grades, origination_grade)"
+    return Sql(stage.bind(f"({above} OR lifetime_pd > 1 - 1e-9 AND {worse})", grades=master_scale(stage).grades))
 
 
 def _cohort_span(settings: Settings) -> Span:
@@ -112,12 +125,13 @@ def lpdr_history(stage: Stage) -> Query:
         SELECT
             f.reporting_date AS cohort_date, facility_id, own_cluster AS cluster,
             $origination_band AS origination_band, $band AS band, lpdr,
-            lifetime_pd > origination_lifetime_pd AS increased, hits.obligor_id IS NOT NULL AS target
+            $increased AS increased, hits.obligor_id IS NOT NULL AS target
         FROM clustered AS f
         LEFT JOIN hits ON hits.reporting_date = f.reporting_date AND hits.obligor_id = f.obligor_id
         WHERE lpdr IS NOT NULL
         """,
         cohorts=stage.months("facilities"),
+        increased=increased_sql(stage),
         outcome_months=OUTCOME_MONTHS,
         origination_band=band_sql(stage, "origination_grade"),
         band=band_sql(stage, "grade"),

@@ -9,7 +9,7 @@ from risk_pipeline.assets.columns import DRAWN, FACILITY_ID, OBLIGOR_ID, SEGMENT
 from risk_pipeline.assets.ifrs9.alternatives import sicr_bands, sicr_coefficients
 from risk_pipeline.assets.ifrs9.clusters import define_clustered, levels_of, reads
 from risk_pipeline.assets.ifrs9.estimation import THRESHOLD
-from risk_pipeline.assets.ifrs9.history import CLUSTER, backstops
+from risk_pipeline.assets.ifrs9.history import CLUSTER, backstops, increased_sql
 from risk_pipeline.assets.ifrs9.provisions.adjustments import ADJUSTMENTS, define_adjustments
 from risk_pipeline.assets.ifrs9.ratios import LPDR, facilities, lpdr
 from risk_pipeline.assets.ifrs9.risk_bands import band_sql
@@ -108,6 +108,7 @@ def staging(stage: Stage) -> Query:
     return stage.query(
         STAGING,
         joins=Sql("\n".join(joins)),
+        increased=increased_sql(stage),
         low_risk=_grade_where(stage, lambda p: sicr.low_risk_pd is not None and p <= sicr.low_risk_pd),
         high_risk=_grade_where(stage, lambda p: sicr.backstop_pd is not None and p > sicr.backstop_pd),
         threefold=lpdr_of_ratio(sicr.threefold_ratio, sicr.lpdr) if sicr.threefold_backstop else None,

@@ -4,7 +4,7 @@ WITH tested AS (
         f.facility_id, f.obligor_id, f.segment, f.drawn, f.lpdr, backstops.backstop,
         coalesce(own.cluster, whole.cluster) AS cluster,
         coalesce(own.threshold, whole.threshold) AS threshold,
-        f.lifetime_pd > f.origination_lifetime_pd OR NOT $sicr.require_increase AS eligible,
+        $increased OR NOT $sicr.require_increase AS eligible,
         $beyond_boundary AS beyond_boundary, $low_risk AS low_risk, $high_risk AS high_risk,
         $months_left AS months_left, $override_stage AS override_stage, $override_reason AS override_reason
     FROM clustered AS f

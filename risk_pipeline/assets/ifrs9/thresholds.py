@@ -48,11 +48,11 @@ _EQUIVALENT = "The boundary in sicr_bands decides the stage. This LPDR would fla
 def sicr_candidates(stage: Stage) -> pd.DataFrame:
     """Every candidate that the method in the settings tried, with its confusion matrix."""
     fit, _ = _fit(stage, read_sample(stage))
-    method = stage.settings.sicr.method
+    method, metric = stage.settings.sicr.method, stage.settings.sicr.metric
     return pd.DataFrame(
         {"method": method, "cluster": c.cluster, "candidate": c.number, "percentile": c.percentile}
         | {"threshold": c.threshold, "boundary": c.boundary, "chosen": c.chosen}
-        | outcomes(stage, c.confusion)
+        | outcomes(c.confusion, metric)
         for c in (fit.candidates() if fit else ())
     )
 
@@ -89,7 +89,7 @@ def sicr_thresholds(stage: Stage) -> pd.DataFrame:
         rows.append(
             {"method": stage.settings.sicr.method, "cluster": name, "note": " ".join(filter(None, notes)) or None}
             | _values(stage, threshold, estimate)
-            | outcomes(stage, confusions.get(name))
+            | outcomes(confusions.get(name), stage.settings.sicr.metric)
         )
     return pd.DataFrame(rows)
 

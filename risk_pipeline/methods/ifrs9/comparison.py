@@ -1,9 +1,11 @@
-"""The methods of setting thresholds side by side, with fixed thresholds as yardsticks."""
+"""The methods of setting thresholds side by side, with given thresholds as yardsticks."""
 
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
 
 from risk_pipeline.methods.ifrs9.bands import BandFit, fit_bands
 from risk_pipeline.methods.ifrs9.confusion import Confusion
@@ -38,14 +40,17 @@ def ratio_of_lpdr(value: float, lpdr: str) -> float | None:
     return math.exp(value) if value < math.log(sys.float_info.max) else None
 
 
-def compare(training: Sample, test: Sample, options: Options, fixed: Mapping[str, float]) -> Iterator[Outcome]:
-    """Each method fitted to ``training``, then each of the ``fixed`` thresholds, all judged on ``test``."""
-    for method, fit in METHODS.items():
+def compare(training: Sample, test: Sample, options: Options, known: Mapping[str, ArrayLike]) -> Iterator[Outcome]:
+    """Each method fitted to ``training``, then each of the ``known`` thresholds, all judged on ``test``.
+
+    One that is known is a single threshold, or one for each cluster. A method of the same name is not fitted again.
+    """
+    for method in [method for method in METHODS if method not in known]:
         try:
-            yield Outcome(method, test.confusion(fit(training, options).flags(test)))
+            yield Outcome(method, test.confusion(METHODS[method](training, options).flags(test)))
         except NoEstimateError as reason:
             yield Outcome(method, None, str(reason))
-    for name, threshold in fixed.items():
+    for name, threshold in known.items():
         if len(test.rows):
             yield Outcome(name, test.confusion(test.above(threshold)))
         else:

@@ -85,9 +85,9 @@ def fit_regression(sample: Sample, options: Options, std_errors: bool = False) -
     return RegressionFit(fits, thresholds, whole, _contest(sample, thresholds, options.metric), options.no_change)
 
 
-def fitted_thresholds(coefficients: Mapping[str, float], clusters: Sequence[Levels], no_change: float) -> Floats:
+def fitted_thresholds(coefficients: Mapping[str, float | None], clusters: Sequence[Levels], no_change: float) -> Floats:
     """Each cluster's fitted quantile as a threshold; NaN if one of its levels is not among the terms."""
-    known = {term: np.nan_to_num(value) for term, value in coefficients.items()}
+    known = {term: np.nan_to_num(value or 0.0) for term, value in coefficients.items()}
     sums = [sum((known.get(level, np.nan) for level in levels), known[INTERCEPT]) for levels in clusters]
     return _as_threshold(np.array(sums, dtype=np.float64), no_change)
 

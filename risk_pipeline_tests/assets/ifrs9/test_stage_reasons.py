@@ -89,6 +89,13 @@ def test_require_increase_spares_an_unchanged_grade(tmp_path, required, stage):
     assert staged(tmp_path, settings, [loan("same")], "stage") == {"same": (stage,)}
 
 
+def test_an_annualised_ratio_flags_a_perpetual_loan_whose_lifetime_pds_are_both_one(tmp_path):
+    perpetual = {"maturity_date": "9999-12-31"}
+    loans = [loan("worse", then=0.0105, now=0.0631, own=perpetual), loan("same", 0.0105, 0.0105, own=perpetual)]
+    settings = SETTINGS + 'method = "fixed"\nthreshold = 0.5\nannualised = true'
+    assert staged(tmp_path, settings, loans, "stage") == {"worse": (2,), "same": (1,)}
+
+
 def test_the_exemption_and_the_pd_backstops(tmp_path):
     settings = SETTINGS + 'method = "fixed"\nthreshold = 5\nlow_risk_pd = 0.003\nbackstop_pd = 0.1603\n'
     loans = [

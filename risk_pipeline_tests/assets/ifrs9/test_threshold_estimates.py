@@ -145,6 +145,9 @@ def test_regression_stages_by_the_fitted_quantile(estimated):
     found = sample(home, "cluster, lpdr, increased, target")
     expected = plain.confusion([x > used[own] and up for own, x, up, _ in found], [row[3] for row in found])
     assert matrix(home, "sicr_thresholds", "cluster = 'all'") == expected
+    before = used | {"product=loan, channel=web": web}
+    expected = plain.confusion([x > before[own] and up for own, x, up, _ in found], [row[3] for row in found])
+    assert matrix(home, "sicr_comparison", "sample = 'in_sample' AND method = 'regression'") == expected
     assert_staged_by_threshold(home)
 
 
