@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from risk_pipeline.report.formats import Format
+from risk_pipeline.report.formats import TEXT, Format
 
 Row = dict[str, Any]
 Chart = dict[str, Any]
 """A Vega-Lite specification."""
 Column = tuple[str, Format]
 """Its heading, and how its values are written."""
+
+SEGMENT: Column = ("Segment", TEXT)
+NOTE: Column = ("Note", TEXT)
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Block:
     remarks: Sequence[str] = ()
     name: str = ""
     """Its anchor on the page, and its sheet in the workbook: the name of the function that made it."""
-    sources: Sequence[str] = field(default=())
+    sources: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -71,9 +74,15 @@ def share(part: float | None, whole: float | None) -> float | None:
     return part / whole if part is not None and whole else None
 
 
-def leading(rows: Sequence[Row], key: str, most: int, what: str) -> tuple[list[Row], list[str]]:
+def with_shares(rows: Sequence[Row], name: str) -> list[Row]:
+    """The rows, each with its ``share`` of the column's total."""
+    whole = add_up(rows, name)
+    return [row | {"share": share(row[name], whole)} for row in rows]
+
+
+def leading(rows: Sequence[Row], key: str, most: int, what: str, which: str = "largest") -> tuple[list[Row], list[str]]:
     """The rows of the first ``most`` values of ``key``, and a remark if that leaves any out."""
     names = list(dict.fromkeys(row[key] for row in rows))
     kept = set(names[:most])
-    remarks = [f"The chart shows the {most} largest of {len(names):,} {what}."] if len(names) > most else []
+    remarks = [f"The chart shows the {most} {which} of {len(names):,} {what}."] if len(names) > most else []
     return [row for row in rows if row[key] in kept], remarks

@@ -79,3 +79,5 @@ FINE_RATE = _number(",.3%", "0.000%")
 TENTHS = _number(",.1f", "#,##0.0")
 NUMBER = _number(",.3f", "#,##0.000")
 P_VALUE = Format(lambda value: "<0.001" if value < 0.001 else f"{value:.3f}", "0.000")
+COEFFICIENT = Format(lambda value: digits(value, ",.3f" if abs(value) >= 0.1 or not value else "#.3g"), "0.000###")
+"""For a number whose size depends on the units of a user's data."""

@@ -3,6 +3,7 @@
 A query never names a table directly. It names a period of one, and no period reaches beyond the month:
 
 - ``$now.T``: the month; ``$last.T``: the month before; ``$past.T``: the month and all before it
+- ``$year.T``: the month and the eleven before it
 - ``$latest.T``: the last month of the table, up to this one, that was built
 - ``$pd.T``, ``$lgd.T``: the estimate in force; ``$new_pd.T``, ``$new_lgd.T``: the latest that awaits approval
 - ``$closed.T``: the month before, as it was closed
@@ -60,6 +61,11 @@ class Source:
         """The only row, or an empty one."""
         return next(iter(self.rows(sql, **values)), {})
 
+    def by_segment(self, sql: str, **values: Any) -> list[Row]:
+        """The rows, with the largest segments first, so that every table has them in the same order."""
+        places = self._segment_places
+        return sorted(self.rows(sql, **values), key=lambda row: places.get(row["segment"], len(places)))
+
     def earlier(self) -> "Source":
         """The same warehouse, as the report of the month before sees it."""
         return Source(self._connection, self.month - 1)
@@ -74,8 +80,8 @@ class Source:
         built = self.built.get(table, {})
         if period == "closed":
             return [self.month - 1] if table in self._closed_last_month else []
-        if period == "past":
-            return [month for month, rows in built.items() if rows]
+        if period in ("past", "year"):
+            return [month for month, rows in built.items() if rows and (period == "past" or month > self.month - 12)]
         named = {"now": self.month, "last": self.month - 1, "latest": max(built, default=None)}
         month = named[period] if period in named else self.estimates.get(period)
         return [month] if month is not None and built.get(month) else []
@@ -117,6 +123,17 @@ class Source:
     def grades(self) -> list[str]:
         """The master scale, best first."""
         return [grade["grade"] for grade in self.settings.get("pd.master_scale", ())]
+
+    @cached_property
+    def _segment_places(self) -> dict[str, int]:
+        """By the amount drawn; then those that only the workouts name, by their number."""
+        read = list(self._read)
+        rows = [
+            *self.rows("SELECT segment FROM $latest.cohort_waterfall GROUP BY 1 ORDER BY money_sum(drawn) DESC, 1"),
+            *self.rows("SELECT segment FROM $latest.performing_lgd ORDER BY observations DESC, 1"),
+        ]
+        self._read = read
+        return {segment: place for place, segment in enumerate(dict.fromkeys(row["segment"] for row in rows))}
 
     @cached_property
     def _tables(self) -> set[str]:

@@ -1,0 +1,124 @@
+"""IFRS 9: from last month's balances to this month's."""
+
+from collections.abc import Sequence
+
+from risk_pipeline.report import charts
+from risk_pipeline.report.attention import restatement
+from risk_pipeline.report.blocks import Block, Chart, Row, Table, table
+from risk_pipeline.report.charts import layer
+from risk_pipeline.report.formats import COUNT, MONEY, TEXT, compact, words
+from risk_pipeline.report.source import Source
+
+_STAGES = {"stage_1": 1, "stage_2": 2, "stage_3": 3, "stage_0": 0}
+_AS_CLOSED, _RESTATEMENT, _AS_RESTATED = "Opening, as closed", "Restatement", "Opening, as restated"
+
+
+def _by_stage(column: str) -> str:
+    """The columns of a reconciliation. That of unassessed facilities is null where it would only hold zeros."""
+    sums = [f"money_sum(if(stage = {n}, {column}, {0 if n else 'NULL'})) AS {name}" for name, n in _STAGES.items()]
+    return f"{', '.join(sums)}, money_sum({column}) AS total"
+
+
+def _movements(source: Source, column: str) -> list[Row]:
+    rows = source.rows(f"""
+        SELECT movement, {_by_stage(column)}, movement IN ('opening', 'closing') AS strong
+        FROM $now.ecl_movements GROUP BY movement ORDER BY min(position)
+    """)
+    if not any(row["stage_0"] for row in rows):
+        rows = [row | {"stage_0": None} for row in rows]
+    return [row | {"movement": words(row["movement"])} for row in rows]
+
+
+def _reconciliation(rows: Sequence[Row]) -> Table:
+    return table(
+        rows,
+        movement=("Movement", TEXT),
+        stage_1=("Stage 1", MONEY),
+        stage_2=("Stage 2", MONEY),
+        stage_3=("Stage 3", MONEY),
+        stage_0=("Not assessed", MONEY),
+        total=("Total", MONEY),
+    )
+
+
+def ecl_waterfall(source: Source) -> Block:
+    rows, remarks = _movements(source, "amount"), []
+    if rows and restatement(source) is not None:
+        closed = source.row(f"SELECT {_by_stage('amount')} FROM $closed.ecl_movements WHERE movement = 'closing'")
+        closed["stage_0"] = closed["stage_0"] or None
+        change = {name: (rows[0][name] or 0) - (amount or 0) for name, amount in closed.items()}
+        rows = [
+            closed | {"movement": _AS_CLOSED, "strong": True},
+            change | {"movement": _RESTATEMENT, "strong": False, "alert": True, "stage_0": change["stage_0"] or None},
+            rows[0] | {"movement": _AS_RESTATED},
+            *rows[1:],
+        ]
+        remarks = ["Last month is closed, and rebuilding it now gives another ECL. The difference is the restatement."]
+    if not any(row[name] for row in rows for name in _STAGES):
+        rows = []
+    return Block(
+        "The ECL waterfall",
+        "From last month's ECL to this month's, by cause. A transfer carries a facility's opening ECL to its new "
+        "stage, so transfers add up to nothing. The axis need not start at zero.",
+        _reconciliation(rows),
+        _waterfall(rows) if rows else None,
+        remarks=remarks,
+    )
+
+
+def _waterfall(rows: Sequence[Row]) -> Chart | None:
+    steps, level = [], 0.0
+    for row in rows:
+        start, level = level, row["total"] + (0 if row["strong"] else level)
+        kind = "Balance" if row["strong"] else "Increase" if row["total"] > 0 else "Decrease"
+        label = compact(row["total"], signed=not row["strong"])
+        steps.append({"movement": row["movement"], "start": start, "end": level, "kind": kind, "label": label})
+    low, high = min(step["end"] for step in steps), max(step["end"] for step in steps)
+    room = (high - low) or abs(high) or 1
+    floor = max(low - room / 2, 0) if low >= 0 else low
+    for step in steps:
+        step["start"] = floor if step["kind"] == "Balance" else step["start"]
+        step["top"] = max(step["start"], step["end"])
+    names = charts.category("movement", None, (s["movement"] for s in steps), labelExpr="split(datum.label, ', ')")
+    names["axis"] |= {"labelOverlap": False, "labelFontSize": 11}
+    scale = charts.amount("start", "ECL", domain=[floor, high + room / 6], nice=False, zero=False)
+    kinds = charts.colour("kind", {"Balance": charts.NAVY, "Increase": charts.RED, "Decrease": charts.GREEN})
+    return charts.plot(
+        steps,
+        layer({"type": "bar", "width": {"band": 0.7}}, x=names, y=scale, y2="end", color=kinds),
+        layer({"type": "text", "dy": -8, "fontSize": 12}, x=names, y=scale | {"field": "top"}, text="label"),
+        height=210,
+    )
+
+
+def exposure_movements(source: Source) -> Block:
+    rows = _movements(source, "exposure")
+    return Block(
+        "Movements in exposure",
+        "The same reconciliation for gross exposure. Transfers show how much moved between the stages, net.",
+        _reconciliation([row for row in rows if row["strong"] or any(row[name] for name in _STAGES)]),
+    )
+
+
+def stage_transfers(source: Source) -> Block:
+    rows = source.rows("""
+        SELECT
+            if(len(from_stage) = 1, 'stage_', '') || from_stage AS source,
+            if(len(to_stage) = 1, 'stage_', '') || to_stage AS target, *
+        FROM $now.stage_transfers ORDER BY from_stage, to_stage
+    """)
+    return Block(
+        "Transfers between stages",
+        "Every move between last month's stage and this month's, gross.",
+        table(
+            charts.worded(rows, "source", "target"),
+            source=("From", TEXT),
+            target=("To", TEXT),
+            facilities=("Facilities", COUNT),
+            opening_exposure=("Opening exposure", MONEY),
+            closing_exposure=("Closing exposure", MONEY),
+            opening_ecl=("Opening ECL", MONEY),
+            closing_ecl=("Closing ECL", MONEY),
+        ).with_total("facilities", "opening_exposure", "closing_exposure", "opening_ecl", "closing_ecl"),
+        table_on_page=False,
+    )

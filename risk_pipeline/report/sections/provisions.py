@@ -1,0 +1,194 @@
+"""IFRS 9: stages and ECL, today and over time."""
+
+from risk_pipeline.report import charts
+from risk_pipeline.report.blocks import NOTE, SEGMENT, Block, leading, table, with_shares
+from risk_pipeline.report.charts import layer
+from risk_pipeline.report.formats import CODE, COEFFICIENT, COUNT, MONEY, MONTH, P_VALUE, RATE, SHARE, TEXT, YEAR
+from risk_pipeline.report.source import Source
+
+STAGE_NAME = "if(stage > 0, 'Stage ' || stage, 'Not assessed')"
+_TOTALS = """
+    count(*) AS facilities, money_sum(ead) AS exposure, money_sum(ecl) AS ecl,
+    money_sum(if(ecl IS NULL, ead, 0)) AS unassessed, money_sum(if(ecl IS NULL, 0, ead)) AS assessed,
+    money_sum(ecl) / nullif(assessed, 0) AS coverage
+"""
+_SUMS = "facilities", "exposure", "ecl", "unassessed", "assessed"
+
+
+def stages(source: Source) -> Block:
+    """Without ``ecl``, which a selective run can leave unbuilt, the stages still have their drawn amounts."""
+    valued = bool(source.months("now", "ecl"))
+    book = (
+        "$now.ecl"
+        if valued
+        else "(SELECT stage, reason AS stage_reason, drawn AS ead, NULL::DOUBLE AS ecl FROM $now.staging)"
+    )
+    rows = source.rows(f"""
+        SELECT {STAGE_NAME} AS name, stage_reason, {_TOTALS}, stage IS NULL AS alert
+        FROM {book} GROUP BY stage, stage_reason ORDER BY stage, exposure DESC, stage_reason
+    """)
+    return Block(
+        "Stages and their reasons",
+        "Each facility is under the first reason that applies. Stage 1 carries twelve months of expected loss, and "
+        "stages 2 and 3 that of the whole life. Coverage is ECL over the exposure that has one.",
+        table(
+            with_shares(rows, "exposure"),
+            name=("Stage", TEXT),
+            stage_reason=("Reason", CODE),
+            facilities=("Facilities", COUNT),
+            exposure=("Exposure" if valued else "Drawn", MONEY),
+            share=("Share", SHARE),
+            ecl=("ECL", MONEY),
+            coverage=("Coverage", RATE),
+            unassessed=("Without an ECL", MONEY),
+        ).with_total(*_SUMS, "share", coverage=("ecl", "assessed")),
+    )
+
+
+def stages_over_time(source: Source) -> Block:
+    rows = source.rows(f"""
+        SELECT reporting_date, {STAGE_NAME} AS stage, exposure, amount
+        FROM $past.ecl_movements WHERE movement = 'closing' ORDER BY reporting_date DESC, 2
+    """)
+    dates = {row["reporting_date"] for row in rows}
+    # An area needs every series at every date, and unassessed exposure has a row only in the months that have some.
+    known = {(row["reporting_date"], row["stage"]): row for row in rows}
+    points = [
+        known.get((day, stage), {"reporting_date": day, "stage": stage, "exposure": 0, "amount": 0}) | {"place": place}
+        for place, stage in enumerate(("Stage 3", "Stage 2", "Stage 1", "Not assessed"))
+        if any(row["stage"] == stage for row in rows)
+        for day in sorted(dates)
+    ]
+    chart = None
+    if len(dates) > 1:
+        areas = layer(
+            {"type": "area", "interpolate": "step-before"},
+            x=charts.months("reporting_date", rows, ticks=6),
+            y=charts.amount("value", None),
+            color=charts.stages(rows),
+            order="place",
+        )
+        booked = {"amount": "ECL"} if any(row["amount"] for row in rows) else {}
+        chart = charts.panels(charts.melt(points, exposure="Exposure", **booked), "series", areas, own=["y"])
+    return Block(
+        "Stages over time",
+        "Exposure and ECL at each month's end. Exposure that is not assessed has no ECL, so ECL steps up when a "
+        "first estimate comes into force.",
+        table(
+            rows if chart else [],
+            reporting_date=("Month", MONTH),
+            stage=("Stage", TEXT),
+            exposure=("Exposure", MONEY),
+            amount=("ECL", MONEY),
+        ),
+        chart,
+        table_on_page=False,
+    )
+
+
+def ecl_by_segment(source: Source) -> Block:
+    rows = source.by_segment(f"""
+        SELECT
+            segment, {_TOTALS}, money_sum(if(stage = 2, ead, 0)) AS stage_2,
+            money_sum(if(stage = 3, ead, 0)) AS stage_3,
+            stage_2 / nullif(exposure, 0) AS share_2, stage_3 / nullif(exposure, 0) AS share_3
+        FROM $now.ecl GROUP BY segment ORDER BY segment
+    """)
+    shares = {"coverage": ("ecl", "assessed"), "share_2": ("stage_2", "exposure"), "share_3": ("stage_3", "exposure")}
+    return Block(
+        "ECL by segment",
+        "The booked ECL, after adjustments. The shares of stages 2 and 3 are by exposure.",
+        table(
+            rows,
+            segment=SEGMENT,
+            facilities=("Facilities", COUNT),
+            exposure=("Exposure", MONEY),
+            share_2=("In stage 2", SHARE),
+            share_3=("In stage 3", SHARE),
+            ecl=("ECL", MONEY),
+            coverage=("Coverage", RATE),
+            unassessed=("Without an ECL", MONEY),
+        ).with_total(*_SUMS, "stage_2", "stage_3", **shares),
+    )
+
+
+def scenarios(source: Source) -> Block:
+    rows = source.rows("""
+        SELECT
+            scenario, max(weight) AS weight, money_sum(if(stage = 1, model_ecl, 0)) AS stage_1,
+            money_sum(if(stage = 2, model_ecl, 0)) AS stage_2, money_sum(if(stage = 3, model_ecl, 0)) AS stage_3,
+            money_sum(model_ecl) AS ecl
+        FROM $now.scenario_ecl GROUP BY scenario ORDER BY ecl, scenario
+    """)
+    for label, column in (("Weighted: the model's ECL", "model_ecl"), ("Without scenarios", "through_the_cycle_ecl")):
+        by_stage = ", ".join(f"money_sum(if(stage = {n}, {column}, 0)) AS stage_{n}" for n in (1, 2, 3))
+        if rows and (row := source.row(f"SELECT {by_stage}, money_sum({column}) AS ecl FROM $now.ecl")):
+            rows.append(row | {"scenario": label, "weight": None, "strong": column == "model_ecl"})
+    shifts = source.rows("SELECT scenario, year + 1 AS year, shift FROM $now.scenario_shifts ORDER BY ALL")
+    shifts, remarks = leading(shifts if rows else [], "scenario", len(charts.SERIES), "scenarios", "first")
+    lines = layer(
+        {"type": "line", "point": True},
+        x=charts.whole("year", "Year ahead", (row["year"] for row in shifts), zero=False),
+        y=charts.number("shift", "Shift in the probit of PD"),
+        color=charts.series("scenario", shifts),
+    )
+    return Block(
+        "Macro scenarios",
+        "The chart shows how each scenario moves the PDs; above zero is worse than the long-run average. The table "
+        "shows the model's ECL if that scenario were certain, in today's stages and before adjustments.",
+        table(
+            rows,
+            scenario=("Scenario", TEXT),
+            weight=("Weight", SHARE),
+            stage_1=("Stage 1", MONEY),
+            stage_2=("Stage 2", MONEY),
+            stage_3=("Stage 3", MONEY),
+            ecl=("ECL", MONEY),
+        ),
+        charts.plot(shifts if any(row["shift"] for row in shifts) else [], lines, height=170),
+        remarks=remarks,
+    )
+
+
+def macro_model(source: Source) -> Block:
+    return Block(
+        "The macro regression",
+        "How the probit of the default rate moves with each series that the scenarios forecast.",
+        table(
+            source.rows("FROM $now.macro_model ORDER BY series"),
+            series=("Series", TEXT),
+            coefficient=("Coefficient", COEFFICIENT),
+            std_error=("Standard error", COEFFICIENT),
+            p_value=("p-value", P_VALUE),
+            cohorts=("Cohorts", COUNT),
+            r_squared=("R²", SHARE),
+            note=NOTE,
+        ),
+        table_on_page=False,
+    )
+
+
+def adjustments(source: Source) -> Block:
+    rows = source.rows("""
+        SELECT
+            kind, level, target, reason, approved_by, model_ecl, ecl, note, note IS NOT NULL AS alert,
+            if(kind = 'stage', value, NULL)::INTEGER AS stage, if(kind = 'stage', NULL, value) AS amount
+        FROM $now.ecl_adjustments ORDER BY abs(ecl - coalesce(model_ecl, 0)) DESC, kind, level, target, reason
+    """)
+    return Block(
+        "Management adjustments",
+        "Decisions that override the model, the largest effect first. Both ECLs are of all the target's facilities, "
+        "so rows can overlap.",
+        table(
+            rows,
+            kind=("Kind", CODE),
+            target=("Facility or segment", TEXT),
+            stage=("Stage set", YEAR),
+            amount=("Amount set", MONEY),
+            model_ecl=("Model's ECL", MONEY),
+            ecl=("Booked ECL", MONEY),
+            reason=("Reason", TEXT),
+            approved_by=("Approved by", TEXT),
+            note=NOTE,
+        ),
+    )

@@ -1,0 +1,274 @@
+"""IFRS 9: lifetime PDs, and the test for a significant increase in credit risk."""
+
+import math
+
+from risk_pipeline.report import charts
+from risk_pipeline.report.blocks import NOTE, SEGMENT, Block, leading, table
+from risk_pipeline.report.charts import layer
+from risk_pipeline.report.formats import CODE, COUNT, FLAG, NUMBER, P_VALUE, RATE, SHARE, TENTHS, TEXT
+from risk_pipeline.report.source import Source
+
+_BINS = 36
+_CLUSTERS = 6
+_CURVES = 6
+_METRICS = {"mcc": "MCC", "dor": "Diagnostic odds ratio", "f1": "F1"}
+
+
+def _metric(source: Source) -> str:
+    return _METRICS.get(source.settings.get("sicr.metric", ""), "Metric")
+
+
+def term_structures(source: Source) -> Block:
+    rows = source.by_segment(
+        """
+        SELECT segment, grade, months // 12 AS years, cumulative_pd FROM $pd.pd_term_structure
+        WHERE months IN (12, 24, 36, 48, 60, 84, 120)
+            AND segment NOT IN (SELECT segment FROM $pd.pd_calibration WHERE method IN ('pool', 'uncalibrated'))
+        ORDER BY segment, list_position($grades, grade), months
+        """,
+        grades=source.grades,
+    )
+    last = len(source.grades) - 1
+    chosen = [source.grades[round(last * step / (_CURVES - 1))] for step in range(_CURVES)] if rows else []
+    shown, remarks = leading([row for row in rows if row["grade"] in chosen], "segment", 4, "segments")
+    shades = ("#a9c8e8", "#5fa8d3", "#2f6fb0", charts.NAVY, "#8a5fa8", "#c25b8a")
+    curves = layer(
+        "line",
+        x=charts.whole("years", "Years", (1, 3, 5, 7, 10), zero=False),
+        y=charts.percent("cumulative_pd", "Cumulative PD"),
+        color=charts.colour("grade", dict(zip(chosen, shades, strict=False))),
+    )
+    return Block(
+        "PD term structures",
+        "The chance of default within each horizon, through the cycle, for some grades from the best to the worst.",
+        table(
+            rows, segment=SEGMENT, grade=("Grade", TEXT), years=("Years", COUNT), cumulative_pd=("Cumulative PD", RATE)
+        ),
+        charts.panels(shown, "segment", curves),
+        table_on_page=False,
+        remarks=remarks,
+    )
+
+
+def lpdr_distributions(source: Source) -> Block:
+    """A ratio under ``shift`` is binned by its logarithm, which is what ``forward`` stores."""
+    shift = source.settings.get("sicr.lpdr") == "shift"
+    scaled = "ln(greatest({}, 1e-6))" if shift else "{}"
+    book = f"""(
+        SELECT cluster, stage, threshold, {scaled.format("lpdr")} AS ratio, {scaled.format("threshold")} AS line
+        FROM $now.staging WHERE stage IN (1, 2) AND lpdr IS NOT NULL AND threshold IS NOT NULL
+    )"""
+    span = source.row(f"""
+        SELECT least(quantile_disc(ratio, 0.01), min(line)) - 0.1 AS low,
+            greatest(quantile_disc(ratio, 0.99), max(line)) + 0.1 AS high
+        FROM {book} HAVING count(*) > 0
+    """)
+    rows = []
+    if span:
+        rows = source.rows(
+            f"""
+            WITH clusters AS (
+                SELECT cluster, count(*) AS size, if(min(threshold) = max(threshold), min(threshold), NULL) AS threshold
+                FROM {book} GROUP BY cluster
+            ),
+            bins AS (
+                SELECT cluster, stage, least(greatest(floor((ratio - $low) / $step), 0), $bins - 1) AS bin,
+                    count(*) AS facilities
+                FROM {book} GROUP BY ALL
+            )
+            SELECT cluster, 'Stage ' || stage AS stage, $low + bin * $step AS lower, lower + $step AS upper,
+                facilities, threshold, sum(facilities) OVER (PARTITION BY cluster, bin ORDER BY stage DESC) AS top,
+                top - facilities AS bottom
+            FROM bins JOIN clusters USING (cluster) ORDER BY size DESC, cluster, bin, stage
+            """,
+            low=span["low"],
+            step=(span["high"] - span["low"]) / _BINS,
+            bins=_BINS,
+        )
+    if shift:
+        rows = [row | {end: math.exp(row[end]) for end in ("lower", "upper")} for row in rows]
+    shown, remarks = leading(rows, "cluster", _CLUSTERS, "clusters")
+    ratio = charts.number("lower", "LPDR", nice=False, **({"type": "log"} if shift else {"zero": False}))
+    if shift:
+        ratio = charts.with_axis(ratio, values=[0.01, 0.1, 0.3, 1, 3, 10, 100])
+    count = charts.amount("top", "Facilities", ticks=3)
+    bars = layer(
+        {"type": "rect"}, x=ratio, x2="upper", y=count | {"title": None}, y2="bottom", color=charts.stages(shown)
+    )
+    rule = {"type": "rule", "color": "#1c2733", "strokeDash": [4, 3]}
+    line = layer(rule, "datum.threshold != null", x=ratio | {"field": "threshold", "aggregate": "min"})
+    meaning = "1 is no change" if shift else "as a logarithm, so that 0 is no change"
+    return Block(
+        "LPDR distributions and thresholds",
+        f"This month's performing facilities, counted by lifetime PD ratio, today against origination ({meaning}). "
+        "A dashed line is the cluster's threshold. Stage 2 to its left comes from backstops, and stage 1 to its right "
+        "from the other conditions of the test. The outermost bars hold everything beyond them.",
+        table(
+            rows,
+            cluster=("Cluster", TEXT),
+            stage=("Stage", TEXT),
+            lower=("LPDR from", NUMBER),
+            upper=("LPDR to", NUMBER),
+            facilities=("Facilities", COUNT),
+            threshold=("Threshold", NUMBER),
+        ).with_total("facilities"),
+        charts.panels(shown, "cluster", bars, line, own=["y"], across=3),
+        table_on_page=False,
+        remarks=remarks,
+    )
+
+
+def metric_by_percentile(source: Source) -> Block:
+    rows = source.rows("""
+        FROM $pd.sicr_candidates WHERE percentile IS NOT NULL AND metric_value IS NOT NULL
+        ORDER BY cluster <> 'all', tp + fp + fn + tn DESC, cluster, candidate
+    """)
+    shown, remarks = leading(rows, "cluster", _CLUSTERS, "clusters")
+    place = {
+        "x": charts.number("percentile", "Percentile of the LPDR", ticks=10, zero=False),
+        "y": charts.number("metric_value", _metric(source)),
+        "color": charts.series("cluster", shown),
+    }
+    dots = layer({"type": "circle", "size": 80, "opacity": 1, "stroke": "white"}, "datum.chosen", **place)
+    return Block(
+        "The metric by percentile",
+        "How well each candidate threshold foresees a backstop or a default within a year. The dot is the one chosen; "
+        "a flat curve means that its neighbours would do as well.",
+        table(
+            rows,
+            cluster=("Cluster", TEXT),
+            percentile=("Percentile", TENTHS),
+            threshold=("Threshold", NUMBER),
+            metric_value=(_metric(source), NUMBER),
+            flagged_share=("Flagged", SHARE),
+            chosen=("Chosen", FLAG),
+        ),
+        charts.plot(shown, layer({"type": "line", "strokeWidth": 1.4}, **place), dots, height=220),
+        table_on_page=False,
+        remarks=remarks,
+    )
+
+
+def thresholds(source: Source) -> Block:
+    rows = source.rows("""
+        SELECT *, nullif(estimated_threshold, threshold) AS overridden, tp + fp + fn + tn AS size, tp + fn AS targets,
+            threshold IS NULL AS alert
+        FROM $pd.sicr_thresholds ORDER BY cluster <> 'all', size DESC, cluster
+    """)
+    return Block(
+        "SICR thresholds",
+        f"Set by the method {source.settings.get('sicr.method')}. A cluster without a row uses that of all. "
+        "A wide interval means that too few facilities deteriorated to place the threshold firmly.",
+        table(
+            rows,
+            cluster=("Cluster", TEXT),
+            size=("Sample", COUNT),
+            targets=("Deteriorated", COUNT),
+            percentile=("Percentile", TENTHS),
+            threshold=("Threshold", NUMBER),
+            overridden=("Before override", NUMBER),
+            threshold_low=("Interval from", NUMBER),
+            threshold_high=("Interval to", NUMBER),
+            pd_ratio=("As a ratio", NUMBER),
+            flagged_share=("Flagged", SHARE),
+            metric_value=(_metric(source), NUMBER),
+            note=NOTE,
+        ),
+    )
+
+
+def band_grid(source: Source) -> Block:
+    rows = source.rows("""
+        SELECT *, targets / nullif(facilities, 0) AS rate FROM $pd.sicr_bands
+        QUALIFY count(flagged) OVER () > 0 AND sum(facilities) OVER () > 0 ORDER BY origination_rank, rank
+    """)
+    cells = [
+        row
+        | {
+            "stage": "Stage 2" if row["flagged"] else "Stage 1",
+            "label": f"{row['rate']:.0%} of {row['facilities']:,}" if row["facilities"] else "",
+        }
+        for row in rows
+    ]
+    bands = list(dict.fromkeys(row["band"] for row in rows))
+    place = {
+        "x": charts.category(
+            "band", "Risk band a year before the outcome", bands, orient="top", domain=False, ticks=False
+        ),
+        "y": charts.category("origination_band", "At origination", bands),
+    }
+    grid = layer(
+        {"type": "rect", "stroke": "white", "strokeWidth": 2, "opacity": 0.4}, color=charts.stages(cells), **place
+    )
+    labels = layer({"type": "text", "fontSize": 12, "color": "#1c2733"}, text="label", **place)
+    used = "It decides the stage." if source.settings.get("sicr.method") == "bands" else "It is shown for comparison."
+    return Block(
+        "The band grid",
+        "The share of the sample's facilities that deteriorated within a year, by their move between risk bands. "
+        f"The colours show the boundary of the method bands. {used}",
+        table(
+            rows,
+            origination_band=("Band at origination", TEXT),
+            band=("Band at the cohort date", TEXT),
+            facilities=("Facilities", COUNT),
+            targets=("Deteriorated", COUNT),
+            rate=("Share", SHARE),
+            pd_ratio=("Median ratio of lifetime PDs", NUMBER),
+            flagged=("Stage 2", FLAG),
+        ),
+        charts.plot(cells, grid, labels, height=30 * len(bands)),
+        table_on_page=False,
+    )
+
+
+def methods_compared(source: Source) -> Block:
+    rows = source.rows("""
+        SELECT *, in_use AS strong FROM $pd.sicr_comparison
+        QUALIFY count(tp) OVER () > 0 ORDER BY sample DESC, method = 'threefold', method
+    """)
+    return Block(
+        "The methods compared",
+        "The method in use is in bold, and the rule of a threefold PD is the yardstick. Trust the held-out rows: they "
+        "judge each method on a cohort that it has not seen. Higher is better for all three metrics.",
+        table(
+            rows,
+            sample=("Sample", CODE),
+            method=("Method", CODE),
+            flagged_share=("Flagged", SHARE),
+            tp=("Caught", COUNT),
+            fn=("Missed", COUNT),
+            fp=("False alarms", COUNT),
+            mcc=("MCC", NUMBER),
+            dor=("Odds ratio", NUMBER),
+            f1=("F1", NUMBER),
+            note=NOTE,
+        ),
+    )
+
+
+def sicr_regression(source: Source) -> Block:
+    return Block(
+        "The quantile regression",
+        "The terms of the best quantile. Under the method regression, a facility's threshold is the sum of its terms.",
+        table(
+            source.rows("FROM $pd.sicr_coefficients WHERE chosen ORDER BY term <> 'intercept', term"),
+            term=("Term", TEXT),
+            percentile=("Percentile", TENTHS),
+            coefficient=("Coefficient", NUMBER),
+            estimated_coefficient=("Before any override", NUMBER),
+            std_error=("Standard error", NUMBER),
+            p_value=("p-value", P_VALUE),
+        ),
+        table_on_page=source.settings.get("sicr.method") == "regression",
+    )
+
+
+BLOCKS = [
+    term_structures,
+    lpdr_distributions,
+    thresholds,
+    metric_by_percentile,
+    band_grid,
+    methods_compared,
+    sicr_regression,
+]
