@@ -63,13 +63,14 @@ def _a_year_after_the_cohort(settings: Settings) -> Span:
     checks=[
         Check(
             "scores_are_present",
-            "In each segment, few obligors of the yearly cohort lack a score.",
+            "In each segment, few obligors of the yearly cohort lack a score. A pool needs none.",
             """
             SELECT format(
                 '{}, cohort of {}: {} of {} have no score',
                 segment, year(cohort_date), count(*) - count(score), count(*)
             )
             FROM calibration_sample
+            WHERE segment = home_segment
             GROUP BY segment, cohort_date
             HAVING 1 - count(score) / count(*) > $pd.missing_score_warning
             """,

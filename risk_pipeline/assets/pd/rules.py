@@ -10,6 +10,7 @@ from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import offending_rows, rule
 from risk_pipeline.inputs.specs.loans import OBLIGORS
 from risk_pipeline.inputs.specs.workouts import WORKOUTS
+from risk_pipeline.warehouse.sql import Sql
 from risk_pipeline.warehouse.stage import Stage
 
 _SETTINGS = "risk.toml"
@@ -110,11 +111,15 @@ def segment_settings_apply(stage: Stage) -> Iterator[Problem]:
         if name in pools and (segment.method != "logit" or segment.pools != "none"):
             what = f"segments.{name} is a pool, which has neither a method nor pools of its own"
             yield Problem(_SETTINGS, what, "Remove those settings: a pool's PD comes from its anchor point.")
-    if segments:
-        known = {*pools, *(given.segment for given in stage.settings.pd.segment_rules)}
-        for spec in (OBLIGORS, WORKOUTS):
-            known.update(name for (name,) in stage.rows(f"SELECT DISTINCT segment FROM {spec.name}") if name)
-        for name in sorted(segments.keys() - known):
-            stage.warn(
-                f"{_SETTINGS} has [segments.{name}], but no row has that segment.{did_you_mean(name, sorted(known))}"
-            )
+    _warn_of_unused_names(stage, set(segments))
+
+
+def _warn_of_unused_names(stage: Stage, names: set[str]) -> None:
+    """The last month usually has them all, which spares reading the whole history."""
+    known = {*pools_in_use(stage), *(given.segment for given in stage.settings.pd.segment_rules)}
+    for rows in (stage.part("obligors", *stage.months("obligors")[-1:]), Sql("workouts"), Sql("obligors")):
+        if names - known:
+            known.update(name for (name,) in stage.rows("SELECT DISTINCT segment FROM $rows", rows=rows) if name)
+    for name in sorted(names - known):
+        hint = did_you_mean(name, sorted(known))
+        stage.warn(f"{_SETTINGS} has [segments.{name}], but no row has that segment.{hint}")
