@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from risk_pipeline.cli import check, close, demo, diff, init, query, run, status, ui, verify, what_if
+from risk_pipeline.cli import check, close, demo, diff, explain, init, query, report, run, status, ui, verify, what_if
 from risk_pipeline.cli.common import version_option
 from risk_pipeline.errors import BadInputError, PipelineError
 
@@ -25,6 +25,8 @@ for command in (
     status.status,
     ui.ui,
     query.query,
+    report.report,
+    explain.explain,
     verify.verify,
     close.close,
     diff.diff,

@@ -12,6 +12,7 @@ HomeOption = Annotated[
     Path | None, typer.Option("--home", metavar="DIR", help="The bank's folder; else RISK_PIPELINE_HOME, else ./data.")
 ]
 MonthOption = Annotated[str | None, typer.Option("--month", metavar="YYYY-MM", help="The month; the latest if absent.")]
+ClosedOption = Annotated[bool, typer.Option("--closed", help="The month as it was closed.")]
 RequiredMonth = Annotated[str, typer.Option("--month", metavar="YYYY-MM", help="The month.")]
 MoreValues = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
 """Lets one option take several values, as in ``--select pd lgd``."""

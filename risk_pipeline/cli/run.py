@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -21,29 +22,39 @@ def run(
     """Build the months that are missing or stale, and whatever they need upstream."""
     if more and not select:
         raise BadInputError(f"Unexpected argument '{more[0]}'. To build one table or group, write --select {more[0]}.")
-    bounds = [parse_month(month) if month is not None else None for month in (first, last)]
+    start, stop = (None if month is None else parse_month(month) for month in (first, last))
+    bring_up_to_date(Home.locate(home), [*(select or ()), *(more or ())], start, stop, force)
 
+
+def bring_up_to_date(
+    home: Home,
+    names: Sequence[str] = (),
+    first: int | None = None,
+    last: int | None = None,
+    force: bool = False,
+    report: bool = False,
+) -> None:
+    """Dagster is imported only if there is something to do. ``report`` adds the graph's last asset to the run."""
+    from risk_pipeline.assets import TABLES
     from risk_pipeline.cli.progress import Terminal
     from risk_pipeline.pipeline.session import open_session
     from risk_pipeline.pipeline.survey import select_tables
 
-    tables = select_tables([*(select or ()), *(more or ())])
-    with Terminal() as terminal, open_session(Home.locate(home), terminal, force) as session:
+    tables = select_tables(names)
+    with Terminal() as terminal, open_session(home, terminal, force) as session:
         found = session.survey
         for group, line in found.skipped_groups().items():
             if any(table.group == group for table in tables):
                 terminal.note(line)
-        months, needed = found.months(*bounds), found.needs(tables, *bounds)
-        generation = session.manifest.generation
-        removed = len(session.planner.surplus(tables))
-        if needed and (
-            force or session.due(needed) or not found.home.dagster.exists() or found.home.run_marker.exists()
-        ):
+        months, needed = found.months(first, last), found.needs(tables, first, last)
+        generation, removed = session.manifest.generation, len(session.planner.surplus(TABLES))
+        dagster_is_behind = not home.dagster.exists() or home.run_marker.exists()
+        if needed and (force or report or dagster_is_behind or session.due(needed)):
             from risk_pipeline.orchestration.launch import launch
             from risk_pipeline.orchestration.resource import Request
 
             steps = {table.name: needed.get(table, []) for table in [*needed, *found.enabled(tables)]}
-            launch(Request(session, months, steps, force))
+            launch(Request(session, months, steps, force, report))
         else:
             session.finish()
         built = [partition for partition, entry in session.manifest.entries.items() if entry.built >= generation]

@@ -12,6 +12,7 @@ from risk_pipeline.orchestration.automation import (
     input_sensor,
     monthly_schedule,
 )
+from risk_pipeline.orchestration.report_asset import report
 from risk_pipeline.orchestration.resource import Request, warehouse_resource
 
 
@@ -19,7 +20,7 @@ def build_definitions(home: Home, request: Request | None = None) -> dg.Definiti
     axis, settings = (request.session.survey.axis, request.session.survey.settings) if request else current_shape(home)
     partitions = monthly_partitions(axis)
     return dg.Definitions(
-        assets=[table_asset(table, partitions, axis, settings) for table in TABLES],
+        assets=[*(table_asset(table, partitions, axis, settings) for table in TABLES), report],
         jobs=[dg.define_asset_job(JOB, description="Builds the months that are missing or stale.")],
         schedules=[monthly_schedule(axis, settings)],
         sensors=[input_sensor(home, axis), housekeeping_sensor(home, (axis, settings))],

@@ -7,6 +7,7 @@ from risk_pipeline.orchestration.automation import JOB
 from risk_pipeline.orchestration.event_log import batched_events
 from risk_pipeline.orchestration.graph import build_definitions
 from risk_pipeline.orchestration.instance import open_instance, process_tag
+from risk_pipeline.orchestration.report_asset import REPORT
 from risk_pipeline.orchestration.resource import CATCH_UP_TAG, Request
 
 
@@ -20,7 +21,7 @@ def launch(request: Request) -> None:
             job.execute_in_process(
                 instance=instance,
                 partition_key=month_label(request.months[-1]),
-                asset_selection=[dg.AssetKey(name) for name in request.needed],
+                asset_selection=[dg.AssetKey(name) for name in [*request.needed, *[REPORT] * request.report]],
                 tags={CATCH_UP_TAG: describe_months(request.months)} | process_tag(),
                 run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
             )

@@ -25,6 +25,7 @@ class Request:
     months: range
     needed: dict[str, list[int]]
     force: bool
+    report: bool
 
 
 class _RunLog(Listener):
@@ -54,7 +55,7 @@ class Warehouse:
     def step(self, name: str, steps: Sequence[str]) -> Iterator[Session]:
         """``steps`` are all the tables of the run."""
         try:
-            yield self._open()
+            yield self.open()
             self._succeeded.add(name)
             self._unpublished = True
             if self._succeeded.issuperset(steps):
@@ -68,7 +69,7 @@ class Warehouse:
             self._session.finish()
             self._unpublished = False
 
-    def _open(self) -> Session:
+    def open(self) -> Session:
         if self._session is None and self._refusal is None:
             try:
                 self._session = self._stack.enter_context(open_session(self._home, _RunLog(self._log)))

@@ -12,7 +12,7 @@ import duckdb
 
 from risk_pipeline.errors import BadInputError, PipelineError
 from risk_pipeline.home import Home
-from risk_pipeline.months import month_end, month_label
+from risk_pipeline.months import month_end, month_label, parse_month
 from risk_pipeline.warehouse.duck import OFFLINE, Connection, connect
 from risk_pipeline.warehouse.files import flush
 from risk_pipeline.warehouse.manifest import FORMAT_VERSION
@@ -101,6 +101,13 @@ def open_catalog(home: Home, closed: int | None = None) -> Iterator[Connection]:
         if version > FORMAT_VERSION:
             raise BadInputError(f"The warehouse has format version {version}, newer than this risk-pipeline. Upgrade.")
         yield connection
+
+
+def latest_closed(home: Home) -> int:
+    names = sorted(file.stem for file in catalog_file(home, 0).parent.glob("*.duckdb"))
+    if not names:
+        raise BadInputError("No month is closed. Close one with `risk-pipeline close --month YYYY-MM`.")
+    return parse_month(names[-1])
 
 
 def _write(draft: Path, statements: Sequence[str], meta: Mapping[str, MetaTable]) -> None:

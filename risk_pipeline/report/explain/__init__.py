@@ -1,0 +1,1 @@
+"""One facility's or obligor's story, read from the stored tables."""

@@ -1,0 +1,127 @@
+"""The stored rows about one id."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from risk_pipeline.errors import BadInputError
+from risk_pipeline.home import Home
+from risk_pipeline.months import describe_months, month_label, month_of
+from risk_pipeline.report.blocks import Row
+from risk_pipeline.report.source import Source
+from risk_pipeline.warehouse.catalog import latest_closed, open_catalog
+from risk_pipeline.warehouse.sql import Sql
+
+_OBLIGOR_TABLES = ("group_view", "obligor_pd", "defaulted_loss_rates")
+_FACILITY_TABLES = ("lpdr", "staging", "ecl", "capital")
+_WATCHED = {
+    "group_view": ("status", "days_past_due", "forborne", "watchlist"),
+    "obligor_pd": ("segment", "score", "grade", "pd", "calibrated_on"),
+    "staging": ("lpdr", "threshold", "stage", "reason"),
+    "ecl": ("ead", "lgd", "ecl"),
+    "capital": ("risk_weight", "rwa"),
+}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """An obligor or a facility."""
+
+    id: str
+    tables: dict[str, Row]
+    """Its row in each table that has one."""
+    changes: dict[str, dict[str, object]] | None
+    """By column, ``last_month`` and ``now``; None if it had no row last month."""
+    scenarios: list[Row]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    id: str
+    kind: Literal["facility", "obligor"]
+    month: str
+    closed: bool
+    obligor: Subject
+    calibration: Row
+    facilities: list[Subject]
+    episodes: list[Row]
+    """Each entry to a default status so far, with its review if it has had one."""
+    settings: dict[str, object]
+
+
+def explain(home: Home, name: str, month: int | None = None, closed: bool = False) -> Explanation:
+    """An id that is both a facility's and an obligor's means the obligor if that is whose facility it is."""
+    if closed and month is None:
+        month = latest_closed(home)
+    with open_catalog(home, month if closed else None) as connection:
+        built = Source(connection, 9999 * 12).built.get("obligor_pd", {})
+        month = max(built, default=None) if month is None else month
+        if month is None or month not in built:
+            has = f"There are PDs for {describe_months(built)}" if built else "No obligor has a PD yet"
+            raise BadInputError(f"There is nothing to explain in that month. {has}; see `risk-pipeline status`.")
+        source = Source(connection, month)
+        found = source.rows(
+            "SELECT facility_id, obligor_id FROM $now.facilities WHERE $id IN (facility_id, obligor_id) ORDER BY 1",
+            id=name,
+        )
+        obligor = next((row["obligor_id"] for row in found if row["facility_id"] == name), name)
+        ids = [name] if obligor != name else [row["facility_id"] for row in found]
+        (person,) = _subjects(source, "obligor_id", [obligor], _OBLIGOR_TABLES)
+        if not person.tables:
+            raise BadInputError(_unknown(source, name))
+        segment = person.tables.get("obligor_pd", {}).get("segment")
+        return Explanation(
+            name,
+            "obligor" if obligor == name else "facility",
+            month_label(month),
+            closed,
+            person,
+            source.row("FROM $pd.pd_calibration WHERE segment = $segment", segment=segment),
+            _subjects(source, "facility_id", ids, _FACILITY_TABLES) if ids else [],
+            _episodes(source, obligor),
+            {key: source.settings.get(key) for key in ("sicr.lpdr", "sicr.method", "default.technical_rules")},
+        )
+
+
+def _subjects(source: Source, key: str, ids: list[str], tables: tuple[str, ...]) -> list[Subject]:
+    def read(period: str, table: str) -> list[Row]:
+        return source.rows(f"FROM ${period}.{table} WHERE $key IN $ids ORDER BY ALL", key=Sql(key), ids=ids)
+
+    now = {table: {row[key]: row for row in read("now", table)} for table in tables}
+    last = {table: {row[key]: row for row in read("last", table)} for table in tables if table in _WATCHED}
+    scenarios = read("now", "scenario_ecl") if key == "facility_id" else []
+    subjects = []
+    for name in ids:
+        rows = {table: found[name] for table, found in now.items() if name in found}
+        pairs = [(table, found[name], rows[table]) for table, found in last.items() if name in found and table in rows]
+        changes = {
+            column: {"last_month": before.get(column), "now": after.get(column)}
+            for table, before, after in pairs
+            for column in _WATCHED[table]
+            if before.get(column) != after.get(column)
+        }
+        subjects.append(Subject(name, rows, changes if pairs else None, [s for s in scenarios if s[key] == name]))
+    return subjects
+
+
+def _episodes(source: Source, obligor: str) -> list[Row]:
+    entries = source.rows("FROM $past.status_changes WHERE obligor_id = $id ORDER BY reporting_date", id=obligor)
+    reviews = source.rows("FROM $past.past_due_reviews WHERE obligor_id = $id", id=obligor) if entries else []
+    by_entry = {review["entry_date"]: review for review in reviews}
+    return [entry | {"review": by_entry.get(entry["reporting_date"])} for entry in entries]
+
+
+def _unknown(source: Source, name: str) -> str:
+    message = f"There is no facility or obligor '{name}' in {month_label(source.month)}."
+    seen = source.row("SELECT max(reporting_date) AS day FROM $past.facility_entries WHERE facility_id = $id", id=name)
+    if seen.get("day"):
+        return f"{message} That facility entered in {month_label(month_of(seen['day']))} and has left: try --month."
+    near = source.rows(
+        """
+        SELECT id, max(jaro_winkler_similarity(lower(id), lower($id))) AS likeness
+        FROM (SELECT obligor_id AS id FROM $now.obligor_pd UNION ALL SELECT facility_id FROM $now.facilities)
+        WHERE jaro_winkler_similarity(lower(id), lower($id)) > 0.75 OR ltrim(id, '0') = ltrim($id, '0')
+        GROUP BY id ORDER BY ltrim(id, '0') = ltrim($id, '0') DESC, likeness DESC, id LIMIT 5
+        """,
+        id=name,
+    )
+    return message + (f" Did you mean {', '.join(repr(row['id']) for row in near)}?" if near else "")

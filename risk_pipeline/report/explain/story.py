@@ -1,0 +1,229 @@
+"""The stored rows about one id, in words. Every figure is read, and none is worked out."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from risk_pipeline.report.blocks import Row
+from risk_pipeline.report.explain.facts import Explanation, Subject
+
+Line = tuple[str, str]
+
+_TOLD_IN_FULL = 3
+_RATES = {"pd", "lgd", "risk_weight"}
+_AMOUNTS = {"ead", "ecl", "rwa"}
+_PD_SOURCES = {
+    "anchor_point": "the segment's anchor point, for want of a score or a curve",
+    "pool": "the pool's anchor point",
+    "production_pd": "the PD in production, as the segment is not calibrated",
+    "holding": "none of its own",
+    "no_score": "it has no score, and its segment has no anchor point",
+    "uncalibrated": "its segment is not calibrated, and it has no PD in production",
+}
+_REASONS = {
+    "default": "the obligor is in default",
+    "override": "set by an adjustment",
+    "past_due_30": "the obligor is past due beyond the backstop",
+    "forborne": "the obligor is forborne",
+    "watchlist": "the obligor is on the watch list",
+    "not_assessed": "there is no LPDR or no threshold",
+    "sicr": "credit risk has increased significantly",
+    "performing": "no significant increase in credit risk",
+    "pd_backstop": "the PD is above the absolute backstop",
+    "threefold_pd": "the PD has multiplied beyond the backstop",
+    "cure_period": "it has not yet served the cure period",
+    "low_credit_risk": "exempt for its low credit risk",
+}
+_RULES = {
+    1: "a small exposure",
+    2: "a later limit covers the overdue amount",
+    3: "no limit, and the drawn amount fell",
+    4: "utilisation fell",
+    5: "no exposure a month later",
+    6: "the overdue amount is slight, or covered by deposits",
+}
+
+
+def tell(found: Explanation) -> str:
+    obligor = found.obligor
+    parts = [
+        f"{found.kind.capitalize()} {found.id}, {found.month}" + (", as closed" if found.closed else ""),
+        _section(f"Obligor {obligor.id}", [*_obligor(found), *_episodes(found), *_changes(obligor)]),
+    ]
+    if len(found.facilities) <= _TOLD_IN_FULL:
+        for loan in found.facilities:
+            lines = [*_stage(loan, found), *_provision(loan), *_capital(loan), *_changes(loan)]
+            parts.append(_section(f"Facility {loan.id}", lines or [("", "not built yet")]))
+    else:
+        parts.append(_section("Facilities (explain one for its story)", [_summary(loan) for loan in found.facilities]))
+    return "\n\n".join(parts)
+
+
+def _section(title: str, lines: list[Line]) -> str:
+    width = max(15, *(len(label) for label, _ in lines))
+    return "\n".join([title, *(f"  {label:{width}} {words}" for label, words in lines)])
+
+
+def _number(value: float | None) -> str:
+    return "none" if value is None else f"{value:.6g}" if abs(value) < 1e5 else f"{value:,.0f}"
+
+
+def _rate(value: float | None) -> str:
+    return "none" if value is None else f"{100 * value:#.{4 if abs(value) < 10 else 6}g}%"
+
+
+def _money(value: float | None) -> str:
+    return "none" if value is None else f"{value:.3g}" if 0 < abs(value) < 1 else f"{value:,.2f}"
+
+
+def _obligor(found: Explanation) -> Iterator[Line]:
+    state, pd, curve = found.obligor.tables["group_view"], found.obligor.tables["obligor_pd"], found.calibration
+    pooled = f", a pool of {pd['home_segment']}" if pd["segment"] != pd["home_segment"] else ""
+    yield "segment", pd["segment"] + pooled
+    facts = [state["status"] + (f" (through {state['status_cause']})" if state["status_cause"] else "")]
+    facts += [f"{state['days_past_due']} days past due"] if state["days_past_due"] else []
+    yield "status", ", ".join([*facts, *(flag for flag in ("forborne", "watchlist") if state[flag])])
+    yield "score", _number(pd["score"])
+    if pd["pd_source"] == "default":
+        yield "PD", f"{_rate(pd['pd'])}, grade {pd['grade']}: in default"
+        if loss := found.obligor.tables.get("defaulted_loss_rates"):
+            rates = f"vintage {loss['vintage']}, ELBE {_rate(loss['elbe'])}, LGD DA {_rate(loss['lgd_da'])}"
+            estimate = "no estimate of its loss" if loss["elbe"] is None else rates
+            yield "in default", f"{loss['months_in_status']} months as {loss['status']}: {estimate}"
+        return
+    how = _PD_SOURCES.get(pd["pd_source"], pd["pd_source"])
+    if pd["pd_source"] == "model" and curve:
+        how = f"{curve['method']} curve, alpha {_number(curve['alpha'])}, beta {_number(curve['beta'])}"
+    yield (
+        "model PD",
+        f"{_rate(pd['model_pd'])}: {how}" + (f"; estimate of {pd['calibrated_on']:%Y-%m}" if curve else ""),
+    )
+    if pd["pd"] is not None:
+        yield "grade", " -> ".join(_grade_steps(pd))
+        margin = f", with a further margin of {_rate(pd['further_margin'])}" if pd["further_margin"] else ""
+        yield "PD", f"{_rate(pd['pd'])}, grade {pd['grade']}{margin}; IFRS 9 uses grade {pd['accounting_grade']}"
+
+
+def _grade_steps(pd: Row) -> Iterator[str]:
+    yield f"{pd['model_grade'] or 'none'} on the scale"
+    if pd["holding_grade"]:
+        yield f"{pd['holding_grade']} from holding {pd['holding_id']}"
+    if pd["override_notches"]:
+        yield f"{pd['accounting_grade']} by an override of {pd['override_notches']:+d}"
+    if pd["floored_grade"] != pd["accounting_grade"]:
+        yield f"{pd['floored_grade']} at the segment's floor"
+    if pd["grade"] != pd["floored_grade"]:
+        yield f"{pd['grade']} at the forborne floor"
+
+
+def _episodes(found: Explanation) -> Iterator[Line]:
+    for entry in found.episodes:
+        review, verdict = entry["review"], "a default"
+        if entry["previous_status"] not in (None, "performing"):
+            verdict = f"from {entry['previous_status']}"
+        elif review and review["technical"]:
+            verdict = f"technical under rule {review['rule']} ({_RULES[review['rule']]}), so not a default"
+        elif review:
+            verdict += ": it got worse within six months" if review["migrated"] else ": no technical rule holds"
+        elif entry["status"] == "past_due" and found.settings["default.technical_rules"]:
+            verdict = "to be reviewed six months on"
+        yield "default episode", f"{entry['reporting_date']:%Y-%m} {entry['status']}, {verdict}"
+
+
+def _stage(loan: Subject, found: Explanation) -> Iterator[Line]:
+    ratio, staged = loan.tables.get("lpdr"), loan.tables.get("staging", {})
+    if ratio:
+        late = ", first seen after origination" if ratio["first_seen_late"] else ""
+        origin = (
+            f"{ratio['origination_grade']} ({ratio['origination_source']}{late})"
+            if ratio["origination_grade"]
+            else "none"
+        )
+        yield "age", f"{ratio['age_months']} months, with {ratio['remaining_months']} to run"
+        yield "grade", f"{origin} at origination, {ratio['grade'] or 'none'} today"
+        if ratio["lpdr"] is None:
+            yield "LPDR", f"none: {ratio['note']}"
+        else:
+            then = f"{_rate(ratio['origination_lifetime_pd'])} at the origination grade"
+            yield (
+                "lifetime PD",
+                f"{_rate(ratio['lifetime_pd'])} today, {then}, {_rate(ratio['forward_lifetime_pd'])} foreseen then",
+            )
+            against = f", threshold {_number(staged['threshold'])} for {staged['cluster']}" if staged else ""
+            yield "LPDR", f"{_number(ratio['lpdr'])} ({found.settings['sicr.lpdr']}){against}"
+    if staged:
+        words = _REASONS.get(staged["reason"], "")
+        if staged["reason"] == "override":
+            words += f" ({staged['override_reason']}); the model says {staged['model_stage']}, {staged['model_reason']}"
+        elif staged["reason"] == "performing" and staged["lpdr"] > (staged["threshold"] or 0):
+            bands = found.settings["sicr.method"] == "bands"
+            words += ": the bands decide" if bands else ": the lifetime PD is no higher than at the origination grade"
+        yield "stage", f"{staged['stage'] or 'none'}, {staged['reason']}: {words}"
+
+
+def _provision(loan: Subject) -> Iterator[Line]:
+    if not (row := loan.tables.get("ecl")):
+        return
+    rate = "undiscounted" if row["interest_rate"] is None else f"discounted at {_rate(row['interest_rate'])}"
+    yield "exposure", f"{_money(row['ead'])}, of which drawn {_money(row['drawn'])}; {row['amortisation']}, {rate}"
+    yield "LGD", f"{_rate(row['lgd'])} ({row['lgd_source']})"
+    if row["model_ecl"] is not None:
+        yield (
+            "model ECL",
+            f"{_money(row['model_ecl'])}; 12 months {_money(row['ecl_12m'])}, lifetime {_money(row['ecl_lifetime'])}",
+        )
+    if loan.scenarios:
+        yield (
+            "scenarios",
+            ", ".join(f"{s['scenario']} {_money(s['model_ecl'])} at {s['weight']:.0%}" for s in loan.scenarios),
+        )
+    overlay = f", of which overlay {_money(row['overlay'])}" if row["overlay"] else ""
+    why = row["adjustment_reason"] or row["note"]
+    yield "booked ECL", _money(row["ecl"]) + overlay + (f" ({why})" if why else "")
+
+
+def _capital(loan: Subject) -> Iterator[Line]:
+    if not (row := loan.tables.get("capital")):
+        return
+    if row["rwa"] is None:
+        yield "risk weight", f"none: {row['reason']}"
+        return
+    inputs = (
+        f"{row['regime']}, {row['asset_class']}: PD {_rate(row['pd'])}, LGD {_rate(row['lgd'])} ({row['lgd_source']})"
+    )
+    if row["elbe"] is not None:
+        yield "capital", f"{inputs}, ELBE {_rate(row['elbe'])}"
+    else:
+        yield "capital", f"{inputs}, maturity {_number(row['maturity_years'])} years"
+        steps = [f"{name.replace('_', ' ')} {_rate(row[name])}" for name in ("correlation", "stressed_pd")]
+        factors = ("maturity_adjustment", "scaling", "supporting_factor")
+        steps += [f"{name.replace('_', ' ')} {_number(row[name])}" for name in factors if row[name] != 1]
+        yield "", f"{', '.join(steps)}, K {_rate(row['capital_ratio'])}"
+    yield (
+        "risk weight",
+        f"{_rate(row['risk_weight'])}: RWA {_money(row['rwa'])}, expected loss {_money(row['expected_loss'])}",
+    )
+
+
+def _changes(subject: Subject) -> Iterator[Line]:
+    if not subject.changes:
+        yield "since last month", "it is new" if subject.changes is None else "no change"
+        return
+    moves = [
+        f"{name} {_value(name, v['last_month'])} -> {_value(name, v['now'])}" for name, v in subject.changes.items()
+    ]
+    for start in range(0, len(moves), 3):
+        yield "" if start else "since last month", "; ".join(moves[start : start + 3])
+
+
+def _value(column: str, value: Any) -> str:
+    if value is None or isinstance(value, float):
+        return (_rate if column in _RATES else _money if column in _AMOUNTS else _number)(value)
+    return str(value)
+
+
+def _summary(loan: Subject) -> Line:
+    staged, provision, capital = (loan.tables.get(name, {}) for name in ("staging", "ecl", "capital"))
+    return loan.id, (
+        f"stage {staged.get('stage') or 'none'} ({staged.get('reason')}), exposure {_money(provision.get('ead'))}, "
+        f"ECL {_money(provision.get('ecl'))}, risk weight {_rate(capital.get('risk_weight'))}"
+    )
