@@ -1,7 +1,17 @@
 """The lgd group: from workouts and their cash flows to ELBE, LGD in default and performing LGD."""
 
-from risk_pipeline.assets.lgd import bootstrap, curves, downturn, estimates, samples, workouts
-from risk_pipeline.inputs.spec import Rule
+from risk_pipeline.assets.lgd import (
+    application,
+    backtest,
+    bootstrap,
+    curves,
+    danger,
+    downturn,
+    estimates,
+    rules,
+    samples,
+    workouts,
+)
 
 NEEDS = ["workouts", "workout_flows"]
 TABLES = [
@@ -19,5 +29,10 @@ TABLES = [
     downturn.downturn_factors,
     estimates.lgd_in_default,
     estimates.performing_lgd,
+    danger.danger_rate_model,
+    danger.danger_rates,
+    application.lgd_correctors,
+    application.lgs_grid,
+    backtest.elbe_backtests,
 ]
-RULES: list[Rule] = []
+RULES = [rules.lgd_settings_fit_the_inputs]

@@ -56,10 +56,9 @@ class Samples:
             return None
         note = None
         if found != (key,):
-            note = f"{key.parameter} has {self.size(key)} of the {self._least} workouts needed and borrows from {where}"
-            note += f" ({size})."
+            note = f"{key.parameter} is too thin ({self.size(key)}) and borrows from {where} ({size})."
         elif size < self._least:
-            note = f"{key.parameter} has {size} of the {self._least} workouts needed, and nothing to borrow from."
+            note = f"{key.parameter} is too thin ({size}) and has nothing to borrow from."
         return Source(self._sample(found), found, note)
 
     def forget_draws(self) -> None:

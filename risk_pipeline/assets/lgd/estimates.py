@@ -5,6 +5,7 @@ from risk_pipeline.assets.lgd.bootstrap import lgd_bootstrap, lgd_histograms
 from risk_pipeline.assets.lgd.common import CELL, OBSERVATIONS, SEGMENT, estimation_months
 from risk_pipeline.assets.lgd.curves import recovery_completion
 from risk_pipeline.assets.lgd.downturn import downturn_factors
+from risk_pipeline.assets.lgd.picture import histograms
 from risk_pipeline.assets.lgd.samples import recovery_counts, workout_losses
 from risk_pipeline.warehouse.schema import Check, flag, integer, number
 from risk_pipeline.warehouse.sql import lookup, sql_file
@@ -43,6 +44,7 @@ _FACTOR = number("downturn_factor", "The factor applied; 1 if there is none.")
     ],
     checks=[Check("lgd_covers_elbe", "LGD DA is never below ELBE.", "lgd_da >= elbe", blocking=True)],
     figures={"estimated": "count(elbe)", "too thin": "count(*) - count(elbe)"},
+    picture=histograms,
 )
 def lgd_in_default(stage: Stage) -> Query:
     """ELBE and LGD DA by segment, status and vintage: the mean and a high percentile of the bootstrap's draws."""
@@ -84,10 +86,13 @@ def performing_lgd(stage: Stage) -> Query:
             exact_sum(entered * (elbe + (elbe - indirect_cost) * (downturn_factor - 1)))
                 / nullif(sum(entered) FILTER (elbe IS NOT NULL), 0) AS lgd_downturn,
             max(downturn_factor) AS downturn_factor,
-            string_agg(
-                status || CASE WHEN elbe IS NULL THEN ' is left out of the mix. ' ELSE ': ' END || note, ' '
-                ORDER BY status
-            ) AS note
+            CASE WHEN count(elbe) = 0 THEN min(note) ELSE nullif(concat_ws(
+                ' ',
+                'Too thin, and left out of the mix: '
+                    || string_agg(status, ', ' ORDER BY status) FILTER (elbe IS NULL) || '.',
+                'See the notes in lgd_in_default on vintage 0 of '
+                    || string_agg(status, ', ' ORDER BY status) FILTER (elbe IS NOT NULL AND note IS NOT NULL) || '.'
+            ), '') END AS note
         FROM mix
         JOIN lgd_in_default USING (segment, status, vintage)
         GROUP BY segment

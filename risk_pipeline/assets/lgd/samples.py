@@ -181,7 +181,7 @@ def recovery_samples(stage: Stage) -> Query:
 
 def _cell_sql(stage: Stage, drivers: Sequence[str]) -> Sql:
     """The drivers' values as a JSON list."""
-    names = [name.lower() for name in drivers]
+    names = [name.strip().lower() for name in drivers]
     values = [stage.bind(DRIVERS[n]) if n in DRIVERS else f"coalesce(extra[{literal(n)}], '')" for n in names]
     return Sql(f"json_array({', '.join(values)})::VARCHAR")
 

@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from risk_pipeline.demo import workouts
+from risk_pipeline.demo.book import Book
+from risk_pipeline.demo.economy import FIRST_MONTH, stress
+from risk_pipeline.demo.segments import SEGMENTS
+from risk_pipeline.months import month_of
+from risk_pipeline_tests.kit import build, frame, make_home, rows
+
+
+def extracts(obligors, months):
+    book = Book(obligors, FIRST_MONTH, 0)
+    for _ in range(months - 1):
+        book.advance()
+    return workouts.inputs(book, range(FIRST_MONTH, FIRST_MONTH + months), 0)
+
+
+@pytest.fixture(scope="module")
+def bank(tmp_path_factory):
+    """The corporate defaults of a large synthetic bank, as one segment. A fifth of them are still open."""
+    inputs = extracts(50_000, 132)
+    corporate = inputs["workouts"].segment.isin([s.name for s in SEGMENTS if s.asset_class == "corporate"])
+    episodes = inputs["workouts"][corporate].assign(segment="corporate")
+    flows = inputs["workout_flows"][inputs["workout_flows"].workout_id.isin(episodes.workout_id)]
+    home = make_home(
+        tmp_path_factory.mktemp("truth"),
+        "[lgd]\ndiscount_to_bad_loan = true",
+        workouts=episodes.to_csv(index=False),
+        workout_flows=flows.to_csv(index=False),
+    )
+    build(home, "lgd_in_default", first="2025-12")
+    return home, np.mean([stress(month_of(day)) for day in episodes.default_date])
+
+
+@pytest.mark.parametrize(
+    ("status", "vintage"),
+    [
+        ("bad_loan", 0),
+        ("bad_loan", 1),
+        ("bad_loan", 3),
+        ("unlikely_to_pay", 0),
+        ("unlikely_to_pay", 1),
+        ("past_due", 0),
+    ],
+)
+def test_the_true_loss_rates_are_recovered(bank, status, vintage):
+    home, cycle = bank
+    ((elbe,),) = rows(home, f"SELECT elbe FROM lgd_in_default WHERE status = '{status}' AND vintage = {vintage}")
+    print(status, vintage, elbe, workouts.true_loss_rate("corporate", status, 12 * vintage, cycle=cycle))
+    assert elbe == pytest.approx(workouts.true_loss_rate("corporate", status, 12 * vintage, cycle=cycle), abs=0.015)
+
+
+def test_a_longer_demo_only_adds_flows():
+    short, long = (extracts(1_000, months)["workout_flows"] for months in (24, 36))
+    pd.testing.assert_frame_equal(short, long[long.date < "2017-01-01"])
+
+
+def test_each_workout_begins_with_a_default_of_its_obligor(demo_home):
+    found = frame(
+        demo_home,
+        """
+        SELECT workout_id, bool_or(obligors.status = default_status) AS matched
+        FROM workouts
+        LEFT JOIN obligors ON obligors.obligor_id = workouts.obligor_id AND obligors.reporting_date = default_date
+        GROUP BY ALL
+        """,
+    )
+    assert len(found) > 100
+    assert found.matched.fillna(False).all()
