@@ -8,6 +8,7 @@ import pandas as pd
 
 from risk_pipeline.demo.book import _CLOSE, _CURE, _WORSEN, BAD_LOAN, STATUSES, UNLIKELY_TO_PAY, Book
 from risk_pipeline.demo.economy import stress
+from risk_pipeline.demo.extracts import obligor_name
 from risk_pipeline.demo.segments import SEGMENTS
 from risk_pipeline.methods.arrays import Floats, Integers
 
@@ -42,6 +43,7 @@ def inputs(book: Book, axis: range, seed: int) -> dict[str, pd.DataFrame]:
         "unlikely_to_pay_date": _month_ends(episodes["unlikely_to_pay_month"].to_numpy()),
         "bad_loan_date": _month_ends(episodes["bad_loan_month"].to_numpy()),
         "close_date": _month_ends(episodes["close_month"].to_numpy()),
+        "obligor_id": [obligor_name(number) for number in episodes["obligor"].tolist()],
         "product": np.where(mortgage, "mortgage", "term_loan"),
         "mortgage": mortgage,
         **{name: episodes[name] for name in ("cured", "guaranteed", "forborne")},

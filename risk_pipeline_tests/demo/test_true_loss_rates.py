@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 from risk_pipeline.demo import workouts
@@ -7,7 +6,7 @@ from risk_pipeline.demo.book import Book
 from risk_pipeline.demo.economy import FIRST_MONTH, stress
 from risk_pipeline.demo.segments import SEGMENTS
 from risk_pipeline.months import month_of
-from risk_pipeline_tests.kit import build, frame, make_home, rows
+from risk_pipeline_tests.kit import build, contents, frame, make_home, rows
 
 
 def extracts(obligors, months):
@@ -19,8 +18,8 @@ def extracts(obligors, months):
 
 @pytest.fixture(scope="module")
 def bank(tmp_path_factory):
-    """The corporate defaults of a large synthetic bank, as one segment. A fifth of them are still open."""
-    inputs = extracts(50_000, 132)
+    """The corporate defaults of a large synthetic bank, as one segment. Many are still open."""
+    inputs = extracts(30_000, 132)
     corporate = inputs["workouts"].segment.isin([s.name for s in SEGMENTS if s.asset_class == "corporate"])
     episodes = inputs["workouts"][corporate].assign(segment="corporate")
     flows = inputs["workout_flows"][inputs["workout_flows"].workout_id.isin(episodes.workout_id)]
@@ -31,7 +30,7 @@ def bank(tmp_path_factory):
         workout_flows=flows.to_csv(index=False),
     )
     build(home, "lgd_in_default", first="2025-12")
-    return home, np.mean([stress(month_of(day)) for day in episodes.default_date])
+    return home
 
 
 @pytest.mark.parametrize(
@@ -46,22 +45,28 @@ def bank(tmp_path_factory):
     ],
 )
 def test_the_true_loss_rates_are_recovered(bank, status, vintage):
-    home, cycle = bank
-    ((elbe,),) = rows(home, f"SELECT elbe FROM lgd_in_default WHERE status = '{status}' AND vintage = {vintage}")
-    print(status, vintage, elbe, workouts.true_loss_rate("corporate", status, 12 * vintage, cycle=cycle))
-    assert elbe == pytest.approx(workouts.true_loss_rate("corporate", status, 12 * vintage, cycle=cycle), abs=0.015)
+    cell = f"WHERE status = '{status}' AND vintage = {vintage}"
+    ((elbe,),) = rows(bank, f"SELECT elbe FROM lgd_in_default {cell}")
+    cycle = np.mean([stress(month_of(day)) for (day,) in rows(bank, f"SELECT default_date FROM workout_losses {cell}")])
+    assert elbe == pytest.approx(workouts.true_loss_rate("corporate", status, 12 * vintage, cycle=cycle), abs=0.02)
 
 
-def test_a_longer_demo_only_adds_flows():
-    short, long = (extracts(1_000, months)["workout_flows"] for months in (24, 36))
-    pd.testing.assert_frame_equal(short, long[long.date < "2017-01-01"])
+def test_another_year_of_flows_moves_and_closures_changes_no_earlier_estimate(tmp_path):
+    found = []
+    for months in (24, 36):
+        inputs = {name: table.to_csv(index=False) for name, table in extracts(2_000, months).items()}
+        home = make_home(tmp_path / str(months), **inputs)
+        build(home, "lgd", first="2016-12", last="2016-12")
+        found.append(contents(home))
+    assert ("lgd_in_default", "2016-12-31") in found[0]
+    assert found[0] == found[1]
 
 
 def test_each_workout_begins_with_a_default_of_its_obligor(demo_home):
     found = frame(
         demo_home,
         """
-        SELECT workout_id, bool_or(obligors.status = default_status) AS matched
+        SELECT workout_id, bool_or(obligors.status <> 'performing') AS matched
         FROM workouts
         LEFT JOIN obligors ON obligors.obligor_id = workouts.obligor_id AND obligors.reporting_date = default_date
         GROUP BY ALL

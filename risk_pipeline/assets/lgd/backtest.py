@@ -41,5 +41,5 @@ def elbe_backtests(stage: Stage) -> pd.DataFrame:
     found = stage.frame(_REALISED)
     columns = (found[name].to_numpy(np.float64) for name in ("realised_loss", "elbe", "std_dev", "observations"))
     statistic, p_value = t_test(*columns)
-    note = np.where(np.isnan(statistic), "No test: it needs two workouts whose losses differ.", "")
-    return found.assign(t_statistic=statistic, p_value=p_value, note=[str(words) or None for words in note])
+    note = pd.Series("No test: it needs two workouts whose losses differ.", found.index).where(np.isnan(statistic))
+    return found.assign(t_statistic=statistic, p_value=p_value, note=note)

@@ -105,7 +105,8 @@ def _row(result: downturn.Downturn) -> _Row:
 
 
 def _monte_carlo(stage: Stage, segment: str, losses: _ByYear, macro: Mapping[str, _ByYear]) -> _Row:
-    lgd, fits = stage.settings.lgd, []
+    lgd = stage.settings.lgd
+    fits: list[_Row] = []
     for series in sorted(macro) if lgd.downturn_series is None else [lgd.downturn_series]:
         pairs = [(loss, macro[series][year]) for year, loss in losses.items() if year in macro.get(series, ())]
         if len(pairs) >= lgd.downturn_min_years and len({value for _, value in pairs}) > 1:

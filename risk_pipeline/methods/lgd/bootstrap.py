@@ -47,7 +47,7 @@ def draw_means(values: ArrayLike, size: int, draws: int, random: np.random.Gener
             places = random.integers(stop - start, size=batch.shape)
             places += np.arange(len(batch))[:, None] * (stop - start)
             batch += _run_sums(shuffles[:, start:stop], run).take(places)
-    return sums.ravel()[:draws] / size
+    return np.asarray(sums.ravel()[:draws] / size)
 
 
 def _run_sums(rings: Floats, run: int) -> Floats:
