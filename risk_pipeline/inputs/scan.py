@@ -1,21 +1,31 @@
 """Reading all the inputs of a home. A file that has not changed since it was stored is not read again."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from risk_pipeline.home import Home
-from risk_pipeline.inputs.discover import files_of, stamp
+from risk_pipeline.inputs import limits
+from risk_pipeline.inputs.discover import files_of, is_open_for_writing, stamp, wait_for_quiet
+from risk_pipeline.inputs.file import BadRowsError, InputFile, Piece, Reading
+from risk_pipeline.inputs.mappings import SETTINGS_FILE, mapping_problems
 from risk_pipeline.inputs.problems import Example, InputProblemsError, Problem
-from risk_pipeline.inputs.read import InputFile, Piece, Reading, read_file
+from risk_pipeline.inputs.read import read_file
 from risk_pipeline.inputs.spec import InputSpec
 from risk_pipeline.inputs.specs import INPUTS
+from risk_pipeline.inputs.strays import stray_files
+from risk_pipeline.months import month_label
 from risk_pipeline.settings import Settings
 from risk_pipeline.settings.inputs import InputSettings
+from risk_pipeline.warehouse.cleanup import sizes_on_disk
 from risk_pipeline.warehouse.code_version import digest, function_version
 from risk_pipeline.warehouse.duck import Connection, Pool
+from risk_pipeline.warehouse.manifest import Manifest
+
+_NOT_READ = "not read"
 
 
 @dataclass(frozen=True)
@@ -34,7 +44,7 @@ class Source:
     def record(self) -> dict[str, Any]:
         """As the manifest gives it back."""
         reading = self.reading
-        lists = {"span": list(reading.span), "warnings": list(reading.warnings)}
+        lists = {"span": list(reading.span), "mapped": list(reading.mapped)}
         return asdict(self) | {"reading": asdict(reading) | lists | {"pieces": list(map(asdict, reading.pieces))}}
 
     @classmethod
@@ -48,6 +58,13 @@ class Scan:
     sources: dict[str, Source] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unreadable: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """Each file whose problems left it no rows: its input, and how it was read. One with bad cells is a source."""
+
+    @property
+    def incomplete(self) -> set[str]:
+        """The inputs that have an unreadable file."""
+        return {name for name, _ in self.unreadable.values()}
 
     @property
     def axis(self) -> range:
@@ -61,6 +78,13 @@ class Scan:
             for piece in source.reading.pieces if source.input == name else ():
                 by_month.setdefault(piece.month, []).append(piece)
         return dict(sorted(by_month.items()))
+
+
+def stored_sources(manifest: Manifest, damaged: Set[str]) -> dict[str, Source]:
+    """The files that were read before, and whose pieces are still sound."""
+    usable = set(sizes_on_disk(manifest.folder)) - damaged
+    sources = {name: Source.from_record(record) for name, record in manifest.records("source").items()}
+    return {name: source for name, source in sources.items() if all(p.file in usable for p in source.reading.pieces)}
 
 
 def input_files(home: Home, settings: Settings, specs: Iterable[InputSpec]) -> list[InputFile]:
@@ -80,34 +104,53 @@ def scan_inputs(
     progress: Callable[[str, int, int], None],
 ) -> Scan:
     """Reads into ``scratch`` what is not among the ``known`` sources. Problems are collected, not raised."""
-    scan = Scan()
+    scan = Scan(problems=list(mapping_problems(settings)))
+    fresh: list[InputFile] = []
     # Inputs that set the axis come first: the others put their earlier and undated rows in its first month.
     for sets_axis in (True, False):
         files = input_files(home, settings, (spec for spec in INPUTS.values() if bool(spec.sets_axis) == sets_axis))
         first_month = 12 if sets_axis or not scan.axis else scan.axis[0]
+        recipes = {spec: _recipe(spec, settings, first_month) for spec in {file.spec for file in files}}
         changed = []
         for file in files:
             old = known.get(file.name)
-            if old and old.recipe == _recipe(file, first_month) and (same := _unchanged(file, old)):
+            if old and old.recipe == recipes[file.spec] and (same := _unchanged(file, old)):
                 scan.sources[file.name] = same
             else:
                 changed.append(file)
-        results = pool.map(lambda c, f, month=first_month: _read(c, f, month, scratch), changed) if changed else ()  # type: ignore[misc]
-        for done, (file, result) in enumerate(zip(changed, results, strict=True), start=1):
-            if isinstance(result, Source):
-                scan.sources[file.name] = result
-            else:
-                scan.problems += result
+        results = pool.map(partial(_read, recipes, first_month, scratch), changed) if changed else ()
+        for done, (file, (source, problems)) in enumerate(zip(changed, results, strict=True), start=1):
+            _add(scan, file, source, problems)
             progress("reading inputs", done, len(changed))
+        fresh += changed
+    wait_for_quiet(file.path for file in fresh)
+    for file in fresh:
+        if file.name in scan.sources and stamp(file.path) != scan.sources[file.name].stamp:
+            _add(scan, file, _NOT_READ, [_unfinished(file)])
     scan.sources = dict(sorted(scan.sources.items()))
-    scan.warnings += [warning for source in scan.sources.values() for warning in source.reading.warnings]
+    scan.problems += [*_unused_names(scan, settings), *_overlong_axis(scan)]
+    scan.warnings += _file_warnings(scan)
+    present = {source.input for source in scan.sources.values() if source.reading.pieces}
+    for stray in stray_files(home, present | scan.incomplete):
+        if isinstance(stray, str):
+            scan.warnings.append(stray)
+        else:
+            scan.problems.append(stray)
     return scan
 
 
-def _recipe(file: InputFile, first_month: int) -> str:
-    spec = file.spec
-    fields = [replace(f, description="") for f in spec.fields]
-    return digest(function_version(read_file), fields, spec.dated_by, spec.any_of, file.settings, first_month)
+def _add(scan: Scan, file: InputFile, source: Source | str, problems: Sequence[Problem]) -> None:
+    scan.problems += problems
+    if isinstance(source, Source):
+        scan.sources[file.name] = source
+    else:
+        scan.sources.pop(file.name, None)
+        scan.unreadable[file.name] = file.spec.name, source
+
+
+def _recipe(spec: InputSpec, settings: Settings, first_month: int) -> str:
+    shape = [replace(f, description="") for f in spec.fields], spec.dated_by, spec.key, spec.any_of, spec.sets_axis
+    return digest(function_version(read_file), shape, settings.inputs.get(spec.name, InputSettings()), first_month)
 
 
 def _sha256(path: Path) -> str:
@@ -117,17 +160,69 @@ def _sha256(path: Path) -> str:
 
 def _unchanged(file: InputFile, old: Source) -> Source | None:
     now = stamp(file.path)
-    return replace(old, stamp=now) if now == old.stamp or _sha256(file.path) == old.sha256 else None
+    try:
+        return replace(old, stamp=now) if now == old.stamp or _sha256(file.path) == old.sha256 else None
+    except OSError:
+        return None
 
 
-def _read(connection: Connection, file: InputFile, first_month: int, scratch: Path) -> Source | Sequence[Problem]:
+def _unfinished(file: InputFile) -> Problem:
+    return file.problem("the file is still being written", "Run again when it is complete and closed.")
+
+
+def _read(
+    recipes: Mapping[InputSpec, str], first_month: int, scratch: Path, connection: Connection, file: InputFile
+) -> tuple[Source | str, Sequence[Problem]]:
+    """The source or, if there is none, how far the file was understood; and its problems."""
     before = stamp(file.path)
+    try:
+        if not file.path.is_file():
+            return _NOT_READ, [file.problem("this is a broken link, or not a file", "Mend it, or remove it.")]
+        if is_open_for_writing(file.path):
+            return _NOT_READ, [_unfinished(file)]
+        sha256 = _sha256(file.path)
+    except OSError as error:
+        return _NOT_READ, [file.problem("the file cannot be opened", "Make it readable.", value=error.strerror)]
     try:
         reading = read_file(connection, file, first_month, scratch)
     except InputProblemsError as error:
-        return error.problems
-    sha256 = _sha256(file.path)
-    if stamp(file.path) != before:
-        what, remedy = "the file changed while it was being read", "Run again when it is complete."
-        return [Problem(file.spec.name, what, remedy, examples=[Example(file.name)])]
-    return Source(file.spec.name, before, sha256, _recipe(file, first_month), reading)
+        if stamp(file.path) != before:
+            return _NOT_READ, [_unfinished(file)]
+        if not isinstance(error, BadRowsError):
+            return _NOT_READ, error.problems
+        # With no recipe, a source that has bad cells is never taken for one that is known.
+        salvaged = Source(file.spec.name, before, sha256, "", error.reading)
+        return salvaged if error.reading.pieces else error.reading.how, error.problems
+    return Source(file.spec.name, before, sha256, recipes[file.spec], reading), []
+
+
+def _unused_names(scan: Scan, settings: Settings) -> Iterator[Problem]:
+    """A column that the settings name may be absent from some of an input's files, but not from all."""
+    for name, own in settings.inputs.items():
+        readings = [s.reading for s in scan.sources.values() if s.input == name and s.reading.pieces]
+        if readings and name not in scan.incomplete:
+            for f in INPUTS[name].fields:
+                if f.name in own.columns and not any(f.name in reading.mapped for reading in readings):
+                    what = f"no file of {name} has the column '{own.columns[f.name]}'"
+                    yield Problem(SETTINGS_FILE, what, f"Correct or remove inputs.{name}.columns.{f.name}.")
+
+
+def _overlong_axis(scan: Scan) -> Iterator[Problem]:
+    if len(axis := scan.axis) > limits.AXIS_MONTHS:
+        ends = [
+            next(Example(name, None, month_label(end)) for name, s in scan.sources.items() if end in s.reading.span)
+            for end in (axis[0], axis[-1])
+        ]
+        what = f"the dates span more than {limits.AXIS_MONTHS} months"
+        yield Problem(scan.sources[ends[0].file].input, what, "Correct the date at the end that is wrong.", None, ends)
+
+
+def _file_warnings(scan: Scan) -> Iterator[str]:
+    """Each warning once, however many files have it."""
+    places: dict[tuple[str, str], list[Example]] = {}
+    for name, source in scan.sources.items():
+        for warning, row in source.reading.warnings.items():
+            places.setdefault((source.input, warning), []).append(Example(name, row))
+    for (_, warning), (first, *others) in places.items():
+        more = f" (and in {len(others)} more of the input's files)" if others else ""
+        yield f"{first}{more}: {warning}{'' if warning.endswith('?') else '.'}"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from risk_pipeline.inputs.batch import MonthStage
 from risk_pipeline.inputs.problems import MOST_EXAMPLES, Example, Problem
 from risk_pipeline.warehouse.schema import REPORTING_DATE, Column, integer, text
 from risk_pipeline.warehouse.stage import Stage
@@ -11,7 +12,11 @@ from risk_pipeline.warehouse.stage import Stage
 Kind = Literal["text", "code", "number", "rate", "integer", "flag", "date"]
 _TYPES = {"number": "DOUBLE", "rate": "DOUBLE", "integer": "BIGINT", "flag": "BOOLEAN", "date": "DATE"}
 
-EXTRA = Column("extra", "MAP(VARCHAR, VARCHAR)", "The file's other columns, as text, by their names in lower case.")
+EXTRA = Column(
+    "extra",
+    "MAP(VARCHAR, VARCHAR)",
+    "The file's other cells that are not empty, as text, by their column's name in lower case with _ for a space.",
+)
 PLACE = [text("source_file", "The file that the row came from."), integer("source_row", "Its row in that file.")]
 
 
@@ -87,6 +92,8 @@ def offending_rows(
     stage: Stage, spec: InputSpec, column: str | None, what: str, remedy: str, sql: str, **params: object
 ) -> list[Problem]:
     """A problem for the rows of ``sql``, if it has any. It selects ``source_file``, ``source_row`` and ``value``."""
+    if isinstance(stage, MonthStage) and stage.finds_nothing(sql, **params):
+        return []
     found = stage.rows(
         f"SELECT source_file, source_row, value::VARCHAR, count(*) OVER () FROM ({sql}) "
         f"ORDER BY source_file, source_row LIMIT {MOST_EXAMPLES}",

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from risk_pipeline.inputs.batch import Batch, MonthStage
+from risk_pipeline.inputs.file import Piece
 from risk_pipeline.inputs.problems import Problem
-from risk_pipeline.inputs.read import Piece
 from risk_pipeline.inputs.scan import Scan
 from risk_pipeline.inputs.spec import PLACE, InputSpec, Rule, offending_rows
 from risk_pipeline.inputs.specs import INPUTS
@@ -19,6 +20,7 @@ from risk_pipeline.warehouse.sql import Sql, identifier
 from risk_pipeline.warehouse.stage import Stage, Upstream
 
 Pieces = Mapping[str, Mapping[int, Sequence[Piece]]]
+_BATCH_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -28,47 +30,116 @@ class Validation:
     """The warnings of each test that passed, by a hash of what it read, so that it need not run again."""
 
 
+@dataclass(frozen=True)
+class _Test:
+    """A rule for one month, or for all time."""
+
+    key: str
+    rule: Rule
+    month: int
+    read: Pieces
+
+    @property
+    def rows(self) -> int:
+        return sum(piece.rows for by_month in self.read.values() for found in by_month.values() for piece in found)
+
+
 def validate(
     scan: Scan, rules: Sequence[Rule], settings: Settings, folder: Path, pool: Pool, passed: Mapping[str, list[str]]
 ) -> Validation:
-    """An input with a file that could not be read is left out, since every test of it would mislead."""
-    unreadable = {problem.input for problem in scan.problems}
+    """Tests that would mislead are left out: all of an input with an unreadable file, and those of a bad column."""
+    unreadable = scan.incomplete
+    bad_cells = {(problem.input, problem.column) for problem in scan.problems if problem.column}
     pieces = {name: scan.pieces(name) for name in INPUTS}
     result = Validation([p for s in INPUTS.values() if s.name not in unreadable for p in _gaps(s, pieces[s.name])], {})
-    keys = [Rule([spec], partial(_duplicates, spec), monthly=spec.monthly) for spec in INPUTS.values() if spec.key]
+    keys = [
+        Rule([spec], partial(_duplicates, spec), monthly=_key_is_dated(spec)) for spec in INPUTS.values() if spec.key
+    ]
     settings_hash = digest(settings.model_dump(exclude={"warehouse"}), scan.axis[:1])
-    due = []
+    batches = []
     for rule in [*keys, *rules]:
-        names = [spec.name for spec in (*rule.inputs, *rule.also)]
+        names = _names(rule)
         if unreadable.intersection(names) or not all(pieces[spec.name] for spec in rule.inputs):
             continue
-        what = [rule.inputs[0].key] if rule in keys else [function_version(rule.find), settings_hash]
-        for month in pieces[names[0]] if rule.monthly else [None]:
-            read = {name: pieces[name] if month is None else {month: pieces[name].get(month, [])} for name in names}
-            key = digest(
-                what, {name: {m: sum(p.hash_sum for p in found) for m, found in read[name].items()} for name in names}
-            )
-            if key in passed:
-                result.passed[key] = passed[key]
-            else:
-                due.append((key, rule, month or max(scan.axis, default=12), read))
-
-    def run(connection: Connection, test: tuple[str, Rule, int, Pieces]) -> tuple[list[Problem], list[str]]:
-        _, rule, month, read = test
-        upstream = {
-            name: Upstream(
-                [*INPUTS[name].columns, *PLACE], {m: [folder / p.file for p in ps] for m, ps in by.items() if ps}
-            )
-            for name, by in read.items()
-        }
-        with closing(Stage(connection, "validation", month, settings, upstream)) as stage:
-            return list(rule.find(stage)), stage.warnings
-
-    for (key, *_), (problems, warnings) in zip(due, pool.map(run, due) if due else (), strict=True):
-        result.problems.extend(problems)
+        if rule in keys:
+            tests = [t for t in _tests(rule, rule.inputs[0].key, pieces, scan.axis) if not _known_unique(t)]
+        elif rule.monthly or not any(name in names for name, _ in bad_cells):
+            version = [function_version(rule.find), settings_hash, None if rule.monthly else scan.axis]
+            tests = list(_tests(rule, version, pieces, scan.axis))
+        else:
+            continue
+        result.passed.update({test.key: passed[test.key] for test in tests if test.key in passed})
+        batches += _batches([test for test in tests if test.key not in passed])
+    outcomes = pool.map(partial(_run, settings, folder), batches) if batches else ()
+    for test, problems, warnings in (outcome for batch in outcomes for outcome in batch):
+        bad_columns = {column for name, column in bad_cells if name in _names(test.rule)}
+        result.problems.extend(problem for problem in problems if problem.column not in bad_columns)
         if not problems:
-            result.passed[key] = warnings
+            result.passed[test.key] = warnings
     return result
+
+
+def _names(rule: Rule) -> list[str]:
+    return [spec.name for spec in (*rule.inputs, *rule.also)]
+
+
+def _key_is_dated(spec: InputSpec) -> bool:
+    """Whether two rows with the same key must be in the same month, and each month is large enough to test alone."""
+    return spec.dated_by in spec.key and bool(spec.sets_axis)
+
+
+def _known_unique(test: _Test) -> bool:
+    spec = test.rule.inputs[0]
+    months = test.read[spec.name].values()
+    apart = spec.dated_by in spec.key or len(months) == 1
+    return apart and all(len(found) == 1 and found[0].unique for found in months)
+
+
+def _tests(rule: Rule, version: object, pieces: Pieces, axis: range) -> Iterator[_Test]:
+    names = _names(rule)
+    for month in pieces[names[0]] if rule.monthly else [None]:
+        read = {name: pieces[name] if month is None else {month: pieces[name].get(month, [])} for name in names}
+        content = {name: {m: sum(p.hash_sum for p in found) for m, found in read[name].items()} for name in names}
+        yield _Test(digest(version, content), rule, month or max(axis, default=12), read)
+
+
+def _batches(tests: Sequence[_Test]) -> list[list[_Test]]:
+    batches: list[list[_Test]] = []
+    rows = _BATCH_ROWS
+    for test in tests:
+        rows += test.rows
+        if rows >= _BATCH_ROWS:
+            batches.append([])
+            rows = test.rows
+        batches[-1].append(test)
+    return batches
+
+
+def _upstream(tests: Sequence[_Test], folder: Path) -> dict[str, Upstream]:
+    return {
+        name: Upstream(
+            [*INPUTS[name].columns, *PLACE],
+            {m: [folder / p.file for p in found] for test in tests for m, found in test.read[name].items() if found},
+        )
+        for name in tests[0].read
+    }
+
+
+def _run(
+    settings: Settings, folder: Path, connection: Connection, tests: Sequence[_Test]
+) -> list[tuple[_Test, list[Problem], list[str]]]:
+    batch = Batch(connection, settings, _upstream(tests, folder)) if len(tests) > 1 else None
+    outcomes = []
+    for test in tests:
+        upstream = _upstream([test], folder)
+        stage = (
+            MonthStage(connection, test.month, settings, upstream, batch)
+            if batch
+            else Stage(connection, "validation", test.month, settings, upstream)
+        )
+        with closing(stage):
+            outcomes.append((test, list(test.rule.find(stage)), stage.warnings))
+    return outcomes
 
 
 def _gaps(spec: InputSpec, months: Collection[int]) -> Iterator[Problem]:

@@ -1,4 +1,17 @@
-from risk_pipeline.settings.base import Section
+import codecs
+import re
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, field_validator
+
+from risk_pipeline.settings.base import Amount, Section
+
+_DIRECTIVES = {"YYYY": "%Y", "YY": "%y", "MMM": "%b", "MON": "%b", "MM": "%m", "DD": "%d", "M": "%m", "D": "%d"}
+
+
+def _as_text(value: object) -> object:
+    return str(value).lower() if isinstance(value, bool | int | float) else value
 
 
 class InputSettings(Section):
@@ -6,3 +19,45 @@ class InputSettings(Section):
 
     columns: dict[str, str] = {}
     """The file's own name for a column, such as { drawn = "UTILIZZO" }."""
+    values: dict[str, dict[str, Annotated[str, BeforeValidator(_as_text)]]] = {}
+    """What the file's own codes mean, by column, such as { status = { "03" = "bad_loan" } }. "" means empty."""
+    date_format: str | None = None
+    """Such as "%d/%m/%Y" or "DD/MM/YYYY"; "excel" or "sas" for day numbers. Decided from the values if absent."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, "." or ",". Decided from the values if absent."""
+    encoding: str | None = None
+    """The encoding of text files, such as "cp850". UTF-8, UTF-16 and Windows-1252 are recognised without it."""
+    sheet: str | None = None
+    """The sheet to read in a workbook; the one that has the input's columns if absent."""
+
+    @field_validator("date_format")
+    @classmethod
+    def _as_directives(cls, given: str | None) -> str | None:
+        if given is None or given.lower() in ("excel", "sas"):
+            return given and given.lower()
+        pattern = given if "%" in given else re.sub("|".join(_DIRECTIVES), lambda m: _DIRECTIVES[m[0]], given.upper())
+        day = datetime(2024, 1, 1)
+        try:
+            if datetime.strptime(day.strftime(pattern), pattern).year == day.year:
+                return pattern
+        except (ValueError, re.error):
+            pass
+        raise ValueError('write a format with a year in it, such as "%d/%m/%Y" or "DD/MM/YYYY", or "excel" or "sas"')
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        try:
+            "a".encode(given or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError('there is no such encoding; try "utf-8", "cp1252" or "utf-16"') from None
+        return given and codecs.lookup(given).name
+
+
+class QualitySettings(Section):
+    """When a change in the loan extracts from one month to the next gets a warning."""
+
+    rows_jump: Amount = 0.2
+    """The relative change in an entity's number of rows above which it has jumped."""
+    drawn_jump: Amount = 0.3
+    """The relative change in an entity's amount drawn above which it has jumped."""

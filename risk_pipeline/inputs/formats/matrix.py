@@ -1,0 +1,31 @@
+"""A transition matrix as agencies print it: a row for each rating now, a column for each rating a year on."""
+
+from dataclasses import replace
+
+from risk_pipeline.inputs.formats.cells import Cells
+from risk_pipeline.inputs.header import Header
+from risk_pipeline.inputs.values.text import as_text, clean
+from risk_pipeline.warehouse.sql import literal
+
+
+def one_row_per_cell(cells: Cells) -> Cells:
+    """A cell that is empty or holds a dash is a probability of zero, and an absent sector is ``all``."""
+    header = cells.header
+    text = {i: clean(as_text(f"c{i}", cells.types.get(i))) for i in (*header.fields.values(), *header.others.values())}
+    probabilities = ", ".join(text[i] for i in header.others.values())
+    zeros = "lambda p: CASE WHEN p IS NULL OR p IN ('-', '--', '–', '—') THEN '0' ELSE p END"
+    columns = {name: text[i] for name, i in header.fields.items()}
+    columns |= {
+        "sector": columns.get("sector", "'all'"),
+        "to_rating": f"unnest({literal(list(header.others))})",
+        "probability": f"unnest(list_transform([{probabilities}], {zeros}))",
+    }
+    select = ", ".join(f"{column} AS c{i}" for i, column in enumerate(columns.values()))
+    return replace(
+        cells,
+        relation=f"(SELECT source_row, {select} FROM {cells.relation} "
+        f"WHERE coalesce({', '.join(text.values())}) IS NOT NULL)",
+        header=Header(header.row, header.names, {name: i for i, name in enumerate(columns)}, {}),
+        how=[*cells.how, "a column for each rating"],
+        types={},
+    )

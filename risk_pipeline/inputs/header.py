@@ -1,0 +1,167 @@
+"""Finding a file's header among its first rows, and matching its names to the input's fields."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from risk_pipeline.errors import did_you_mean
+from risk_pipeline.inputs import limits
+from risk_pipeline.inputs.file import InputFile
+from risk_pipeline.inputs.problems import Problem
+
+Row = tuple[int, Sequence[str]]
+"""A row's number in its file, and its cells."""
+
+MATRIX_FIELDS = ("from_rating", "to_rating", "probability")
+_MATRIX_CORNER = ("from", "rating", "from/to", "from\\to")
+_MATRIX_TOTALS = ("total", "totale", "sum")
+
+
+@dataclass(frozen=True)
+class Header:
+    row: int | None
+    """Its row in the file; None in Parquet."""
+    names: Sequence[str]
+    fields: Mapping[str, int]
+    """The position of each field that the file has."""
+    others: Mapping[str, int]
+    """The position of each other named column. In a printed matrix these are the ratings, in their own case."""
+    matrix: bool = False
+
+    @property
+    def found(self) -> set[str]:
+        return {*self.fields, *(("sector", *MATRIX_FIELDS) if self.matrix else ())}
+
+
+def extra_name(name: str) -> str:
+    """The key of a file's own column in ``extra``."""
+    return "_".join(unicodedata.normalize("NFC", name).lower().split())
+
+
+def squash(name: str) -> str:
+    """A name without what people vary: case, spaces and punctuation between words."""
+    return re.sub(r"[\s_.\-\ufeff\u200b]+", "", unicodedata.normalize("NFC", name).lower())
+
+
+def match_header(file: InputFile, row: int | None, names: Sequence[str], below: Sequence[str] = ()) -> Header:
+    """``below`` is the next row, by which a printed matrix is recognised."""
+    squashed = [squash(name) for name in names]
+    named = {f.name: squash(name) for f in file.spec.fields if (name := file.settings.columns.get(f.name))}
+    theirs = {ours: name for ours, name in named.items() if name in squashed}
+    own = {f.name: squash(f.name) for f in file.spec.fields if squash(f.name) not in theirs.values()}
+    wanted = {f.name: theirs.get(f.name, own.get(f.name)) for f in file.spec.fields}
+    fields = {ours: squashed.index(name) for ours, name in wanted.items() if name and name in squashed}
+    if set(MATRIX_FIELDS) <= set(wanted) and (matrix := _as_matrix(row, names, fields, below)):
+        return matrix
+    others: dict[str, int] = {}
+    for position, name in enumerate(map(extra_name, names)):
+        if name and position not in fields.values():
+            others[f"{name}_{position + 1}" if name in others else name] = position
+    return Header(row, names, fields, others)
+
+
+def find_header(file: InputFile, rows: Sequence[Row]) -> Header:
+    """The first row that names all the required columns; else the one that comes closest."""
+    rows = [(number, cells) for number, cells in rows if any(map(str.strip, cells))] or [(1, [])]
+    candidates = []
+    for (number, cells), (_, below) in zip(rows, [*rows[1:], (0, [])], strict=True):
+        candidates.append(match_header(file, number, cells[: limits.COLUMNS + 1], below))
+        if not missing_columns(file, candidates[-1]):
+            return candidates[-1]
+    return max(candidates, key=closeness)
+
+
+def closeness(header: Header) -> tuple[int, int]:
+    return len(header.found), len(header.names)
+
+
+def missing_columns(file: InputFile, header: Header) -> list[Sequence[Sequence[str]]]:
+    """Each unmet need, as its alternative sets of columns."""
+    needs = [*([[f.name]] for f in file.spec.fields if f.required), *file.spec.any_of]
+    found = header.found
+    return [sets for sets in needs if not any(found.issuperset(names) for names in sets)]
+
+
+def header_problems(file: InputFile, header: Header, above: Sequence[Row] = ()) -> Iterator[Problem]:
+    if len(header.names) > limits.COLUMNS:
+        raise file.refusal(f"the file has more than {limits.COLUMNS:,} columns", "Export fewer.", header.row)
+    if not header.found:
+        raise file.refusal(
+            "no row names the input's columns",
+            f"Add a header with {', '.join(f.name for f in file.spec.fields if f.required)}, or give the file's own "
+            f'names {file.section}: columns = {{ {file.spec.fields[0].name} = "..." }}.',
+            header.row,
+            ", ".join(header.names),
+        )
+    for sets in missing_columns(file, header):
+        yield _missing(file, header, sets)
+    squashed = [squash(name) for name in header.names]
+    for name, position in header.fields.items():
+        if squashed[position] and squashed.count(squashed[position]) > 1:
+            yield file.problem("the column appears twice", "Keep one.", name, header.row, header.names[position])
+    for number, cells in above:
+        if header.row and number < header.row and _is_data(file, header, cells):
+            what, remedy = "a row of data stands above the header", "Move the header above all the data."
+            yield file.problem(what, remedy, None, number, ", ".join(cells))
+
+
+def header_warnings(file: InputFile, header: Header) -> Iterator[str]:
+    """Extra columns that look like a misspelling of an optional one."""
+    absent = [f.name for f in file.spec.fields if f.name not in header.found]
+    for name, position in () if header.matrix else header.others.items():
+        bare = re.sub(r"_*(\(.*\)|\[.*\]|%)$", "", name)
+        for meant in get_close_matches(bare, absent, n=1, cutoff=0.82):
+            yield f"the column '{header.names[position].strip()}' is kept as an extra one. Did you mean '{meant}'?"
+
+
+def mapped_fields(file: InputFile, header: Header) -> list[str]:
+    names = set(map(squash, header.names))
+    return sorted(ours for ours, theirs in file.settings.columns.items() if squash(theirs) in names)
+
+
+def _missing(file: InputFile, header: Header, sets: Sequence[Sequence[str]]) -> Problem:
+    lacking = [name for names in sets for name in names if name not in header.found]
+    spare = [header.names[position].strip() for position in header.others.values()]
+    near = [(name, theirs) for name in lacking for theirs in spare if _resembles(file, theirs, name)]
+    name, theirs = near[0] if near else (lacking[0], "...")
+    hint = f"The file has '{theirs}'. Did you mean '{file.settings.columns.get(name, name)}'? " if near else ""
+    mapped = f" (named '{file.settings.columns[name]}' in risk.toml)" if name in file.settings.columns else ""
+    return file.problem(
+        f"the column is missing{mapped}",
+        f'{hint}Add it, or give the file\'s name for it {file.section}: columns = {{ {name} = "{theirs}" }}.',
+        " or ".join(" and ".join(names) for names in sets),
+        header.row,
+    )
+
+
+def _resembles(file: InputFile, theirs: str, name: str) -> bool:
+    meant = file.settings.columns.get(name, name)
+    return bool(did_you_mean(theirs, [meant])) or squash(theirs).startswith(squash(meant))
+
+
+def _is_data(file: InputFile, header: Header, cells: Sequence[str]) -> bool:
+    if header.matrix:
+        return False
+    needed = [f for f in file.spec.fields if f.required and f.name in header.fields]
+    texts = [cells[header.fields[f.name]].strip() if header.fields[f.name] < len(cells) else "" for f in needed]
+    figures = [text for f, text in zip(needed, texts, strict=True) if f.kind in ("date", "number", "rate")]
+    return bool(figures) and all(texts) and all(re.match(r"\W*[0-9]", text) for text in figures)
+
+
+def _as_matrix(row: int | None, names: Sequence[str], fields: dict[str, int], below: Sequence[str]) -> Header | None:
+    free = [i for i in range(len(names)) if i not in fields.values()]
+    if "to_rating" in fields or "probability" in fields or len(free) < 2:
+        return None
+    corner = fields.get("from_rating", next((i for i in free if squash(names[i]) in _MATRIX_CORNER), free[0]))
+    columns = [i for i in free if i != corner and squash(names[i]) not in ("", *_MATRIX_TOTALS)]
+    labels = {names[i].strip().lower() for i in columns}
+    first_rating = below[corner].strip().lower() if corner < len(below) else None
+    if len(labels) < 2 or not labels & {"d", "default", first_rating}:
+        return None
+    # A repeated rating stays, to be refused as a duplicate key.
+    ratings: dict[str, int] = {}
+    for i in columns:
+        ratings[names[i].strip() + " " * i * (names[i].strip() in ratings)] = i
+    return Header(row, names, fields | {"from_rating": corner}, ratings, matrix=True)
