@@ -4,7 +4,7 @@ from risk_pipeline.settings.base import Count, Section
 from risk_pipeline.settings.capital import CapitalSettings, SegmentCapital
 from risk_pipeline.settings.default import DefaultSettings
 from risk_pipeline.settings.ecl import EclSettings, SegmentEcl
-from risk_pipeline.settings.inputs import InputSettings
+from risk_pipeline.settings.inputs import InputSettings, QualitySettings
 from risk_pipeline.settings.irc import IrcSettings
 from risk_pipeline.settings.lgd import LgdSettings
 from risk_pipeline.settings.pd import PdSettings, SegmentPd
@@ -24,6 +24,7 @@ class Settings(Section):
     require_approval: bool = False
     """Use a new estimate only once the approvals input has put it in force."""
     inputs: dict[str, InputSettings] = {}
+    quality: QualitySettings = QualitySettings()
     default: DefaultSettings = DefaultSettings()
     pd: PdSettings = PdSettings()
     segments: dict[str, SegmentSettings] = {}

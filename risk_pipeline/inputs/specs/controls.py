@@ -1,6 +1,16 @@
 """Sign-offs and control totals."""
 
-from risk_pipeline.inputs.spec import Field, InputSpec, Rule, codes
+from collections.abc import Iterator
+
+from risk_pipeline.inputs.problems import Example, Problem
+from risk_pipeline.inputs.spec import Field, InputSpec, codes, offending_rows, rule
+from risk_pipeline.inputs.specs import bonds, loans, provisions, workouts
+from risk_pipeline.months import month_label
+from risk_pipeline.warehouse.sql import Sql, identifier
+from risk_pipeline.warehouse.stage import Stage
+
+_COUNTED = {spec.name: spec for domain in (loans, workouts, bonds, provisions) for spec in domain.INPUTS}
+_HALF_A_CENT = 0.005
 
 APPROVALS = InputSpec(
     "approvals",
@@ -15,5 +25,74 @@ APPROVALS = InputSpec(
     key=["estimate", "estimated_on", "valid_from"],
 )
 
-INPUTS = [APPROVALS]
-RULES: list[Rule] = []
+CONTROL_TOTALS = InputSpec(
+    "control_totals",
+    "What the source system says that it exported: one row per input, entity and month. A mismatch is bad input.",
+    [
+        Field("reporting_date", "date", "Any day of the month.", required=True),
+        Field("input", "code", "The input that is counted.", required=True, codes=codes(*_COUNTED)),
+        Field("entity", "text", "The legal entity, from the input's column of that name; empty for all its rows."),
+        Field("rows", "integer", "The number of rows dated in the month.", low=0),
+        Field("drawn", "number", "The sum of their drawn amounts, to the cent.", low=0),
+    ],
+    dated_by="reporting_date",
+    key=["reporting_date", "input", "entity"],
+    sets_axis=["reporting_date"],
+)
+
+
+@rule(APPROVALS)
+def approvals_follow_their_estimates(stage: Stage) -> list[Problem]:
+    return offending_rows(
+        stage,
+        APPROVALS,
+        "valid_from",
+        "an estimate is put in force before the month in which it was made",
+        "Make valid_from the month of estimated_on, or a later one.",
+        "SELECT *, valid_from AS value FROM approvals WHERE last_day(valid_from) < estimated_on",
+    )
+
+
+@rule(CONTROL_TOTALS, also=list(_COUNTED.values()), monthly=True)
+def control_totals_match(stage: Stage) -> Iterator[Problem]:
+    stated = stage.rows("SELECT input, entity, rows, drawn, source_file, source_row FROM control_totals ORDER BY 5, 6")
+    counted = {name: _totals(stage, _COUNTED[name]) for name in sorted({row[0] for row in stated})}
+    for name, entity, rows, drawn, file, row in stated:
+        has_rows, has_drawn = counted[name].get(entity, (0, 0.0))
+        subject = f"{name}{f' of {entity}' if entity else ''} in {month_label(stage.month)}"
+        if rows is None and drawn is None:
+            stage.warn(f"A row of {file} has neither rows nor drawn, so it checks nothing.")
+        if rows is not None and rows != has_rows:
+            yield _mismatch("rows", Example(file, row, f"{rows}, but {has_rows} for {subject}"))
+        if drawn is not None and not _has(_COUNTED[name], "drawn"):
+            what = "a total is given for an input that has no drawn amount"
+            yield Problem(CONTROL_TOTALS.name, what, "Leave it empty.", "drawn", [Example(file, row, name)])
+        elif drawn is not None and abs(drawn - has_drawn) > _HALF_A_CENT + 1e-15 * drawn:
+            yield _mismatch("drawn", Example(file, row, f"{drawn:.2f}, but {has_drawn:.2f} for {subject}"))
+
+
+def _has(spec: InputSpec, name: str) -> bool:
+    return any(f.name == name for f in spec.fields)
+
+
+def _totals(stage: Stage, spec: InputSpec) -> dict[str | None, tuple[int, float]]:
+    """The rows and the amount drawn of each entity, and under None those of the whole input."""
+    found = stage.rows(
+        "SELECT entity, count(*), coalesce(money_sum(drawn), 0) "
+        "FROM (SELECT coalesce($entity, '') AS entity, $drawn AS drawn FROM $input "
+        "WHERE coalesce(last_day($dated_by) = reporting_date, true)) GROUP BY ROLLUP (entity)",
+        entity=Sql("entity" if _has(spec, "entity") else "extra['entity']"),
+        drawn=Sql("drawn" if _has(spec, "drawn") else "0.0"),
+        input=stage.part(spec.name, stage.month),
+        dated_by=identifier(spec.dated_by),
+    )
+    return {entity: (rows, drawn) for entity, rows, drawn in found}
+
+
+def _mismatch(column: str, example: Example) -> Problem:
+    remedy = "Export the input again, or correct the total. A total by entity needs a column entity in the input."
+    return Problem(CONTROL_TOTALS.name, "a control total does not match the input", remedy, column, [example])
+
+
+INPUTS = [APPROVALS, CONTROL_TOTALS]
+RULES = [approvals_follow_their_estimates, control_totals_match]
