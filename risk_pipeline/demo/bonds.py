@@ -135,7 +135,10 @@ def _default_prices(random: np.random.Generator, histories: pd.DataFrame) -> pd.
 
 
 def _positions(random: np.random.Generator, issuers: pd.DataFrame, days: list[date]) -> pd.DataFrame:
-    """Two bonds of each issuer: one to be repriced in full, and one with a sensitivity. Some are short."""
+    """Two bonds of each issuer: one to be repriced in full, and one with a sensitivity, which may be short.
+
+    In the last month, the governments' liquidity horizon is cut to six months.
+    """
     held = issuers.loc[issuers.index.repeat(2)].reset_index(drop=True)
     count, repriced, government = len(held), held.index % 2 == 0, held["sector"] == "government"
     notches = np.where(held["rating"] == 0, "", np.repeat(random.choice(["+", "", "-"], len(issuers)), 2))
@@ -150,7 +153,6 @@ def _positions(random: np.random.Generator, issuers: pd.DataFrame, days: list[da
             "rating": [_RATINGS[rating] + notch for rating, notch in zip(held["rating"], notches, strict=True)],
             "coupon": np.where(repriced, (0.02 + _SPREADS[held["rating"]] / 1e4).round(3), np.nan),
             "maturity_date": [days[-1] + timedelta(round(365 * term)) for term in years],
-            "liquidity_horizon_months": np.where(government, 6, 12),
         }
     )
     price, weeks = random.normal(1, 0.03, count), []
@@ -159,5 +161,6 @@ def _positions(random: np.random.Generator, issuers: pd.DataFrame, days: list[da
         nominal = size.round(-3)
         sensitivity = np.where(repriced, np.nan, -0.88e-4 * years * price * nominal).round(2)
         amounts = {"nominal": nominal, "market_value": (nominal * price).round(2), "spread_sensitivity": sensitivity}
-        weeks.append(terms.assign(position_date=day, **amounts))
+        horizon = np.where(government & (day.month == days[-1].month), 6, 12)
+        weeks.append(terms.assign(position_date=day, liquidity_horizon_months=horizon, **amounts))
     return pd.concat(weeks)

@@ -30,10 +30,10 @@ class IrcSettings(Section):
     """The chosen drivers reach this share of the best mean adjusted R² that more drivers would give."""
     residual_correlation_margin: Share = 0.02
     """The chosen drivers leave a mean residual correlation within this of the least that more would leave."""
-    jump_size: _AboveZero = 0.3
+    jump_size: _AboveZero = 0.25
     """A log return larger than this, and than jump_deviations, is a false jump and is left out."""
     jump_deviations: _AboveZero = 4.0
-    """The size of a false jump in robust standard deviations of its series."""
+    """The size of a false jump in robust standard deviations of its series; more in a period of turmoil."""
     stale_returns: Annotated[int, Field(ge=2)] = 3
     """This many returns of exactly zero in a row are a stale price, and are left out."""
     fallback_correlation: Share = 0.24

@@ -76,7 +76,7 @@ def _figures(result: Simulation, issuers: "pd.Index[str]") -> Iterator[tuple[str
     ],
     checks=[
         Check(
-            "needs_no_note",
+            "is_precise_and_calibrated",
             "The precision was reached, and the correlation was not assumed.",
             "SELECT position_date || ': ' || note FROM irc WHERE note IS NOT NULL",
         )

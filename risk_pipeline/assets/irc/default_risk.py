@@ -11,7 +11,7 @@ from risk_pipeline.assets.irc.positions import POSITION_DATE, SCENARIOS, STD_ERR
 from risk_pipeline.assets.irc.prices import PRICES
 from risk_pipeline.assets.irc.values import irc_position_values
 from risk_pipeline.methods.irc.drivers import global_and_sector_loadings, independent_loadings
-from risk_pipeline.warehouse.schema import number
+from risk_pipeline.warehouse.schema import integer, number
 from risk_pipeline.warehouse.stage import Query, Stage
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import same_month, window
@@ -29,6 +29,7 @@ DRC = number("drc", "The quantile of the one-year loss from defaults alone, with
         SCENARIOS,
         number("global_variance", "The mean share of an issuer's variance that the global factor explains."),
         number("sector_variance", "The mean share that its sector's factor explains."),
+        integer("returns", "The most returns that an issuer had in the window; null without regressions."),
         NOTE,
     ],
     figures={"drc": "arg_max(drc, position_date)"},
@@ -44,8 +45,9 @@ def drc(stage: Stage) -> pd.DataFrame:
         matrices = {s: floored(matrix, floors.get(s, irc.drc_pd_floor)) for s, matrix in unfloored.get(on, {}).items()}
         book = make_book(losses[on].assign(horizon_months=12), matrices, pd.DataFrame(loadings, list(issuers)), 0)
         variances = (loadings**2).mean(axis=0)
-        shares = {"global_variance": variances[0], "sector_variance": variances[1:].sum()}
-        rows.append({"position_date": on} | shares | figure(run(stage, defaults_only(book), on), "drc"))
+        returns = model.fit.returns.max() if model.fit else None
+        evidence = {"global_variance": variances[0], "sector_variance": variances[1:].sum(), "returns": returns}
+        rows.append({"position_date": on} | evidence | figure(run(stage, defaults_only(book), on), "drc"))
     return as_frame(rows)
 
 

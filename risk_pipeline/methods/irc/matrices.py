@@ -102,8 +102,8 @@ def _clean_row(cells: Sequence[tuple[str, float]], columns: Sequence[str], toler
 def root(annual: Floats, months: int) -> tuple[Floats, float]:
     """A valid matrix for some months, and the largest error in a cell when it is compounded back to a year.
 
-    The exact root of an observed matrix usually has small negative cells. They become zero, and the row's other
-    migrations and its diagonal make up for it, so that its default probability stays.
+    The exact root of an observed matrix usually has small negative cells. They become zero, and the row's
+    other cells shrink in proportion, except default.
     """
     from scipy.linalg import fractional_matrix_power
 

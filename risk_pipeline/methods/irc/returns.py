@@ -7,6 +7,7 @@ import numpy as np
 from risk_pipeline.methods.arrays import Flags, Floats
 
 _MAD_TO_DEVIATION = 1.4826
+_LEAST_WITNESSES = 5
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,18 @@ class Returns:
 
 
 def clean_returns(changes: Floats, jump_size: float, jump_deviations: float, stale_run: int) -> Returns:
-    """Leaves out runs of zeros, with the catch-up that ends them, and changes too large to be believed."""
+    """Leaves out runs of zeros, with the catch-up that ends them, and changes too large to be believed.
+
+    In a period in which most other series move far too, a jump must be larger in proportion: a crash is real.
+    """
     stale = _stale(changes, stale_run)
     live = np.where(stale, np.nan, changes)
     centred = np.abs(live - _median(live))
-    false = (np.abs(live) > jump_size) & (centred > jump_deviations * _MAD_TO_DEVIATION * _median(centred))
+    deviations = centred / np.maximum(_MAD_TO_DEVIATION * _median(centred), 1e-12)
+    suspect = (np.abs(live) > jump_size) & (deviations > jump_deviations)
+    others = np.where(suspect, np.nan, deviations).T
+    turmoil = np.where((~np.isnan(others)).sum(axis=1) >= _LEAST_WITNESSES, _median(others)[:, 0], 1)
+    false = suspect & (deviations > jump_deviations * turmoil)
     return Returns(np.where(false, np.nan, live), np.where(false, live, np.nan), stale)
 
 

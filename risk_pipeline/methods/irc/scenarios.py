@@ -3,8 +3,10 @@
 Products go through ``einsum`` and not BLAS, whose results depend on its number of threads.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -15,13 +17,13 @@ from risk_pipeline.methods.arrays import Floats, Integers
 from risk_pipeline.methods.irc.book import Book
 
 Singles = NDArray[np.float32]
-_TILE = 65_536
+_TILE = 131_072
 """Issuers times scenarios worked on at once: few enough to stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """A mixture to draw from. Each part shifts the factors' mean, and may also force one large leg into default.
+    """A mixture to draw from. Each part shifts the factors' mean, and may also force one large leg to fall far.
 
     The first shift is nil, so the true distribution is one of the parts and no weight exceeds one over its share.
     """
@@ -31,13 +33,13 @@ class Proposal:
     scales: Floats
     """For each shift, what the Student-t copula's chi-square variable is multiplied by."""
     forced: Integers
-    """The legs that may be forced."""
+    """The falls that may be forced: a leg, and the threshold that its index then falls below."""
     shares: Floats
-    """Shifts by one plus the forced legs: the first column forces none."""
+    """Shifts by one plus the falls: the first column forces none."""
 
     @classmethod
     def plain(cls, book: Book) -> Self:
-        return cls(np.zeros((1, book.leg_loadings.shape[1])), np.ones(1), np.zeros(0, np.int64), np.ones((1, 1)))
+        return cls(np.zeros((1, book.leg_loadings.shape[1])), np.ones(1), np.zeros((0, 2), np.int64), np.ones((1, 1)))
 
 
 class Batch:
@@ -46,29 +48,35 @@ class Batch:
     def __init__(self, book: Book, proposal: Proposal, size: int, seed: tuple[int, ...]) -> None:
         self.book, self.proposal, self.size = book, proposal, size
         self._random = random = np.random.Generator(np.random.SFC64(seed))
-        counts = random.multinomial(size, proposal.shares.ravel())
-        shift, forced = np.divmod(np.repeat(np.arange(counts.size), counts), proposal.shares.shape[1])
+        counts = random.multinomial(size, proposal.shares.T.ravel()).reshape(-1, len(proposal.shifts))
+        shift = np.repeat(np.indices(counts.shape)[1], counts.ravel())
         self.factors = proposal.shifts.T.take(shift, axis=1) + normals(random, (proposal.shifts.shape[1], size))
         self._chi_square = None
         if freedom := book.degrees_of_freedom:
             self._chi_square = random.chisquare(freedom, size) * proposal.scales[shift]
-        self._bounds = ndtri(book.tails[proposal.forced, -1])
-        self._means = np.einsum("cf,hf->ch", proposal.shifts, book.leg_loadings[proposal.forced])
+        self._legs, thresholds = proposal.forced.T
+        self._bounds = ndtri(book.tails[self._legs, thresholds])
+        self._means = np.einsum("cf,hf->ch", proposal.shifts, book.leg_loadings[self._legs])
         self._chances = ndtr(self._bounds - self._means)
         self._below = np.zeros((len(proposal.forced), size), dtype=bool)
-        self._targets = [self._force(h, np.flatnonzero(forced == h + 1), shift) for h in range(len(proposal.forced))]
+        runs = pairwise(np.cumsum(counts.sum(axis=1)).tolist())
+        self._targets = [self._force(h, slice(*run), shift) for h, run in enumerate(runs)]
 
-    def _force(self, h: int, chosen: Integers, shift: Integers) -> tuple[Integers, Floats]:
-        """Draws a leg's index below its default threshold, and moves the factors to their law given that index."""
-        leg, shift = self.proposal.forced[h], shift[chosen]
+    def _force(self, h: int, chosen: slice, shift: Integers) -> tuple[slice, Floats]:
+        """Draws a leg's index below a threshold, and moves the factors to their law given that index."""
+        leg, shift = self._legs[h], shift[chosen]
         loadings, own = self.book.leg_loadings[leg], self.book.own_weight[self.book.issuer[leg]]
-        target = self._means[shift, h] + ndtri((1 - self._random.random(len(chosen))) * self._chances[shift, h])
-        free = np.einsum("f,fs->s", loadings, self.factors[:, chosen]) + own * self._random.standard_normal(len(chosen))
+        target = self._means[shift, h] + ndtri((1 - self._random.random(len(shift))) * self._chances[shift, h])
+        free = np.einsum("f,fs->s", loadings, self.factors[:, chosen]) + own * self._random.standard_normal(len(shift))
         self.factors[:, chosen] += loadings[:, None] * (target - free)
         return chosen, target
 
     def states(self) -> Iterator[tuple[slice, NDArray[np.uint8]]]:
-        """A few legs at a time, with their state in each scenario."""
+        """A few legs at a time, with their state in each scenario.
+
+        Half of the scenarios take the issuers' own risks of the other half with the sign reversed, under factors of
+        their own. That halves the costliest step, and leaves the two halves slightly negatively correlated at most.
+        """
         book = self.book
         issuers, steps = len(book.loadings), book.step_weights.shape[1]
         factors = self.factors.astype(np.float32).reshape(steps, -1, self.size)
@@ -77,13 +85,16 @@ class Batch:
         stretch = None
         if self._chi_square is not None and book.degrees_of_freedom:
             stretch = np.sqrt(book.degrees_of_freedom / self._chi_square).astype(np.float32)
+        mirrored = self.size // 2
         height = max(1, _TILE // (self.size * steps))
         edges = np.searchsorted(book.issuer, np.arange(0, issuers + height, height)).tolist()
         for tile, first in enumerate(range(0, issuers, height)):
             rows, legs = slice(first, first + height), slice(edges[tile], edges[tile + 1])
-            moves = normals(self._random, (steps, len(own[rows]), self.size))
-            moves *= own[rows]
-            moves += np.einsum("if,tfs->tis", loadings[rows], factors)
+            moves = np.einsum("if,tfs->tis", loadings[rows], factors)
+            risks = normals(self._random, (steps, moves.shape[1], self.size - mirrored))
+            risks *= own[rows]
+            moves[:, :, mirrored:] += risks
+            moves[:, :, :mirrored] -= risks[:, :, :mirrored]
             index = self._index(moves, first, legs)
             if stretch is not None:
                 index *= stretch
@@ -95,7 +106,7 @@ class Batch:
     def _index(self, moves: Singles, first: int, legs: slice) -> Singles:
         """The legs' indices, from the moves of the issuers from ``first`` on. Notes which forced legs are low."""
         book = self.book
-        forced = [(h, leg) for h, leg in enumerate(self.proposal.forced.tolist()) if legs.start <= leg < legs.stop]
+        forced = [(h, leg) for h, leg in enumerate(self._legs.tolist()) if legs.start <= leg < legs.stop]
         for h, leg in forced:
             (chosen, target), own, weights = (
                 self._targets[h],
@@ -155,7 +166,7 @@ def normals(random: np.random.Generator, shape: tuple[int, ...]) -> Singles:
 
     The radius has 31 random bits, so draws reach 6.6 standard deviations.
     """
-    count = int(np.prod(shape))
+    count = math.prod(shape)
     half = (count + 1) // 2
     pairs = random.bit_generator.random_raw(half).view(np.int32).astype(np.float32).reshape(2, half)
     radius, angle = pairs

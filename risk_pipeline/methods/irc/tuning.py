@@ -11,16 +11,18 @@ from risk_pipeline.methods.irc.scenarios import Batch, Proposal
 from risk_pipeline.methods.irc.tail import LossSample
 
 _MOST_SHIFTS = 8
-_MOST_FORCED = 24
+_MOST_FORCED = 32
 _PLAIN_SHARE = 0.05
 _UNTUNED_SHARE = 0.1
 """Stays spread over all the parts, in case the pilot missed a way of losing."""
+_UNFORCED_SHARE = 0.25
+"""Stays with the parts that force nothing. A way of losing that no fall covers would else get rare, huge weights."""
 
 
 def tune(book: Book, confidence: float, seed: int) -> Proposal:
     """Lists the ways in which the book can lose much, and lets pilot runs share the scenarios among them."""
     shifts, level = _bad_states(book, float(ndtri(confidence)))
-    forced = _large_legs(book, level)
+    forced = _large_falls(book, level)
     proposal = _even_mixture(book, shifts, forced)
     size = int(np.clip(200_000 // len(book.issuer), 128 * (1 + len(shifts)), 4096))
     for attempt in range(3):
@@ -81,11 +83,16 @@ def _directions(book: Book) -> Floats:
     return np.asarray(found)
 
 
-def _large_legs(book: Book, level: float) -> Integers:
-    """The legs whose default alone goes a good way towards the quantile."""
-    losses = np.where((book.tails[:, -1] > 1e-12) & (book.tails[:, -1] < 0.2), book.losses[:, -1], 0)
-    largest = np.argsort(-losses, kind="stable")[:_MOST_FORCED]
-    return np.sort(largest[losses[largest] > max(level, 0) / 10])
+def _large_falls(book: Book, level: float) -> Integers:
+    """Defaults that alone go some way towards the quantile, and each leg's mildest downgrade that goes further."""
+    losses, tails = book.losses[:, 1:], book.tails
+    rare = (tails > 1e-12) & (tails < 0.25)
+    large = rare & (losses > max(level, 0) / 5)
+    large &= large.cumsum(axis=1) == 1
+    large[:, -1] = rare[:, -1] & (losses[:, -1] > max(level, 0) / 10)
+    falls = np.argwhere(large)
+    order = np.argsort(-(losses * tails**0.2)[large], kind="stable")
+    return falls[np.sort(order[:_MOST_FORCED])]
 
 
 def _even_mixture(book: Book, shifts: Floats, forced: Integers) -> Proposal:
@@ -113,6 +120,8 @@ def _reshared(pilot: Batch, tail_shares: Floats, weights: Floats) -> Proposal:
     even = _even_shares(len(boosts), len(low) - 1)
     fixed = _UNTUNED_SHARE * even
     fixed[0, 0] += _PLAIN_SHARE
+    if len(low) > 1:
+        fixed[:, 0] += _UNFORCED_SHARE / len(fixed)
     free = even * (1 - fixed.sum())
     for _ in range(8):
         density = (np.einsum("ch,hs->cs", (fixed + free) * boosts, hits) * by_shift).sum(axis=0)

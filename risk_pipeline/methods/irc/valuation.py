@@ -9,6 +9,8 @@ from risk_pipeline.methods.arrays import Flags, Floats
 from risk_pipeline.methods.irc.spreads import Curve
 
 BASIS_POINT = 1e-4
+_LONGEST_YEARS = 100
+"""A perpetual bond, often dated 9999, is valued as if it matured then."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ def present_value(flows: Floats, times: Floats, rates: Floats) -> Floats:
 
 def cash_flows(coupon: Floats, years: Floats) -> tuple[Floats, Floats]:
     """Bonds by payments: the flows per unit of nominal, with yearly coupons counted back from maturity, and when."""
+    years = np.minimum(years, _LONGEST_YEARS)
     times = years[:, None] - np.arange(max(1, int(np.ceil(years.max()))))
     flows = np.where(times > 1e-9, coupon[:, None], 0.0)
     flows[:, 0] += 1
