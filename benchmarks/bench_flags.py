@@ -2,7 +2,7 @@
 
 The pandas version is vectorised, reads only the columns that it needs, joins a sparse table of anomalies as the
 pipeline does, and must give the same rows. It holds the whole history in memory, and neither checks nor hashes what it
-writes. OBLIGORS (100,000) and MONTHS (48) set the size.
+writes. OBLIGORS (60,000) and MONTHS (42) set the size.
 """
 
 import os
@@ -91,7 +91,7 @@ def flags_in_the_pipeline(home):
 
 
 def main():
-    obligors, months = int(os.environ.get("OBLIGORS", 100_000)), int(os.environ.get("MONTHS", 48))
+    obligors, months = int(os.environ.get("OBLIGORS", 60_000)), int(os.environ.get("MONTHS", 42))
     with tempfile.TemporaryDirectory(dir=os.environ.get("BENCH_DIR")) as scratch:
         home, folder = Home(Path(scratch, "home")), Path(scratch)
         write_demo(home, obligors, months, seed=0)

@@ -54,5 +54,5 @@ def bandwidths(matrix: ArrayLike) -> tuple[float | None, float | None]:
 
 def _with_notches(matrix: ArrayLike) -> tuple[Floats, Integers]:
     cells = np.asarray(matrix, dtype=np.float64)
-    start, end = np.indices(cells.shape)
-    return cells, end - start
+    places = np.arange(len(cells), dtype=np.int64)
+    return cells, places - places[:, np.newaxis]
