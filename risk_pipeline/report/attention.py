@@ -20,7 +20,14 @@ class Notice:
 
 def attention(source: Source) -> list[Notice]:
     """The gravest first."""
-    return [*_restated(source), *_unassessed(source), *_ended(source), *_awaiting(source), *_warned(source)]
+    return [
+        *_since_closing(source),
+        *_restated(source),
+        *_unassessed(source),
+        *_ended(source),
+        *_awaiting(source),
+        *_warned(source),
+    ]
 
 
 def warnings(source: Source) -> list[Row]:
@@ -55,6 +62,17 @@ def _yearly(source: Source, table: str, month: int) -> bool:
     """Estimates are made in one calendar month, and in the first month of all."""
     months = list(source.built.get(table, ()))
     return table not in INPUTS and month + 1 not in months and len({later % 12 for later in months[1:]}) <= 1
+
+
+def _since_closing(source: Source) -> Iterator[Notice]:
+    if (changed := source.changed_since_closing()) is not None:
+        label = month_label(source.month)
+        state = f"differ from the closed ones in {counted(len(changed), 'table')}" if changed else "are as closed"
+        text = (
+            f"{label} is closed. These are today's figures for it, which {state}. "
+            f"`risk-pipeline report --month {label} --closed` writes the report of the closed month."
+        )
+        yield Notice("Closed", text, "")
 
 
 def _restated(source: Source) -> Iterator[Notice]:

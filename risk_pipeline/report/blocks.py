@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from risk_pipeline.report.formats import TEXT, Format
@@ -15,6 +15,7 @@ Column = tuple[str, Format]
 
 SEGMENT: Column = ("Segment", TEXT)
 NOTE: Column = ("Note", TEXT)
+MANY_ROWS, FEW_ROWS = 30, 10
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,21 @@ class Table:
 
     rows: Sequence[Row]
     columns: Mapping[str, Column]
-    total: Row | None = None
+    sums: Sequence[str] = ()
+    shares: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
     def with_total(self, *sums: str, **shares: tuple[str, str]) -> "Table":
-        """Adds up the columns ``sums`` over all the rows. Each of ``shares`` is one of those sums over another."""
-        total: Row = {name: add_up(self.rows, name) for name in sums}
-        total |= {name: share(total[above], total[below]) for name, (above, below) in shares.items()}
-        return replace(self, total=total) if len(self.rows) > 1 else self
+        """The total adds up the columns ``sums``. Each of ``shares`` is one of those sums over another."""
+        return replace(self, sums=sums, shares=shares)
+
+    def total_of(self, rows: Sequence[Row]) -> Row:
+        total: Row = {name: add_up(rows, name) for name in self.sums}
+        return total | {name: share(total[above], total[below]) for name, (above, below) in self.shares.items()}
+
+    @property
+    def total(self) -> Row:
+        """Empty where there is nothing to add up."""
+        return self.total_of(self.rows) if len(self.rows) > 1 else {}
 
     @property
     def filled(self) -> dict[str, Column]:
@@ -46,6 +55,8 @@ class Block:
     chart: Chart | None = None
     table_on_page: bool = True
     """False where the table only lists the points of the chart, or is too long to read. The workbook has them all."""
+    page_rows: int = MANY_ROWS
+    """About how many rows the page has room for, besides marked ones."""
     remarks: Sequence[str] = ()
     name: str = ""
     """Its anchor on the page, and its sheet in the workbook: the name of the function that made it."""
@@ -84,5 +95,5 @@ def leading(rows: Sequence[Row], key: str, most: int, what: str, which: str = "l
     """The rows of the first ``most`` values of ``key``, and a remark if that leaves any out."""
     names = list(dict.fromkeys(row[key] for row in rows))
     kept = set(names[:most])
-    remarks = [f"The chart shows the {most} {which} of {len(names):,} {what}."] if len(names) > most else []
+    remarks = [f"The chart shows the {which} {most} of {len(names):,} {what}."] if len(names) > most else []
     return [row for row in rows if row[key] in kept], remarks

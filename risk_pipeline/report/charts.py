@@ -3,6 +3,7 @@
 A user's text only ever goes into a chart as a value, never as a field's name or as part of an expression.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ NAVY, BLUE, AMBER, RED, GREEN, GREY, PALE = "#1f3a5f", "#4f7fb5", "#e0a030", "#b
 STAGES = {"Stage 1": BLUE, "Stage 2": AMBER, "Stage 3": RED, "Not assessed": GREY}
 SERIES = [NAVY, "#5fa8d3", GREEN, "#8a5fa8", "#c77c48", "#7a8794", "#c25b8a", "#a3a838", "#2a9d9f", "#6b4a2b"]
 """Colours for series that have none of their own. They avoid those of the stages."""
-MOST_PANELS = 12
+MOST_PANELS = 10
 
 _SHORT_AMOUNT = (
     "abs(datum.value) < 1000 ? format(datum.value, ',~f') : "
@@ -53,8 +54,10 @@ def months(field: str, rows: Sequence[Row], ticks: int = 10) -> Channel:
     unit, size = ("year", 12) if span > 30 else ("month", 1)
     step = {"interval": unit, "step": int(span / size / ticks) + 1}
     axis = {"format": "%Y" if unit == "year" else "%Y-%m", "tickCount": step}
-    if len(dates := {row[field] for row in rows}) <= ticks and unit == "month":
-        axis = {"format": "%Y-%m", "values": sorted(dates)}
+    dates = sorted({row[field] for row in rows})
+    if len(dates) <= ticks and unit == "month":
+        monthly = len({day.replace(day=1) for day in dates}) == len(dates)
+        axis = {"format": "%Y-%m" if monthly else "%Y-%m-%d", "values": dates}
     return {"field": field, "type": "temporal", "title": None, "axis": axis, "scale": {"type": "utc"}}
 
 
@@ -85,8 +88,8 @@ def stages(rows: Sequence[Row]) -> Channel:
 
 
 def dashes(field: str, solid: str, dashed: str) -> Channel:
-    scale = {"domain": [solid, dashed], "range": [[1, 0], [5, 3]]}
-    return {"field": field, "type": "nominal", "scale": scale, "legend": {"symbolType": "stroke", "symbolSize": 400}}
+    scale = {"domain": [solid, dashed], "range": [[1, 0], [4, 2]]}
+    return {"field": field, "type": "nominal", "scale": scale, "legend": {"symbolType": "stroke"}}
 
 
 def layer(mark: str | dict[str, Any], where: str | None = None, **encoding: Any) -> Chart:
@@ -102,18 +105,21 @@ def plot(rows: Sequence[Row], *layers: Chart, height: int = 250, width: int = WI
     return chart if rows else None
 
 
-def panels(rows: Sequence[Row], key: str, *layers: Chart, own: Sequence[str] = (), across: int = 4) -> Chart | None:
+def panels(rows: Sequence[Row], key: str, *layers: Chart, own: Sequence[str] = (), across: int = 5) -> Chart | None:
     """A small chart for each value of ``key``, in the order of the rows. ``own`` are the scales not shared."""
     places = {name: place for place, name in enumerate(dict.fromkeys(row[key] for row in rows))}
     if not places:
         return None
-    columns = min(across, len(places)) if len(places) != 4 or across == 4 else 2
-    width = (WIDTH - 60) // columns - (52 if "y" in own else 20) * (columns > 1)
+    columns = math.ceil(len(places) / math.ceil(len(places) / across))
+    gaps = {"column": 52 if "y" in own else 22, "row": 54 if "x" in own else 34}
+    width = (WIDTH - 66 - gaps["column"] * (columns - 1)) // columns
     return {
         "data": {"values": [row | {"_place": places[row[key]]} for row in rows]},
         "facet": {"field": key, "sort": {"field": "_place", "op": "min"}, "header": {"labelLimit": width}},
         "columns": columns,
-        "spec": {"layer": list(layers), "width": width, "height": 200 if columns < 3 else 125},
+        "bounds": "flush",
+        "spacing": gaps,
+        "spec": {"layer": list(layers), "width": width, "height": 135 if len(places) > columns else 180},
         "resolve": {"scale": dict.fromkeys(own, "independent")},
     }
 

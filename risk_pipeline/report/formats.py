@@ -66,7 +66,7 @@ def _number(pattern: str, excel: str) -> Format:
 
 TEXT = Format(str)
 CODE = Format(words)
-HASH = Format(lambda value: str(value))
+HASH = Format(str.lower)
 FLAG = Format(lambda value: "yes" if value else "no")
 MONTH = Format(lambda day: day.isoformat()[:7], "yyyy-mm")
 DAY = Format(lambda day: day.isoformat(), "yyyy-mm-dd")

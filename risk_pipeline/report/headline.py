@@ -59,7 +59,8 @@ def headline(connection: Connection, month: int) -> list[Figure]:
 
 def figures(source: Source) -> list[Figure]:
     loans = [*_provisions(source), *_capital(source)]
-    return [*(loans or _obligors(source)), *_irc(source), *(() if loans else _workouts(source))]
+    found = [*(loans or _obligors(source)), *_irc(source), *(() if loans else _workouts(source))]
+    return sorted(found, key=lambda figure: bool(loans) and figure.name == "unassessed")
 
 
 def _two_months(source: Source, sql: str) -> tuple[Row, Callable[..., Figure]]:
@@ -110,10 +111,10 @@ def _provisions(source: Source) -> Iterator[Figure]:
 def _capital(source: Source) -> Iterator[Figure]:
     now, figure = _two_months(source, "FROM $now.capital_totals")
     if now:
-        yield figure("rwa", "RWA", _leaves(now["unassessed_ead"]))
-        yield figure("risk_weight", "Mean risk weight", "RWA over assessed exposure", "rate")
         yield figure("expected_loss", "Regulatory expected loss", _leaves(now["unassessed_ead"]))
         yield figure("shortfall", "Shortfall", _leaves(now["uncompared_ead"]))
+        yield figure("rwa", "RWA", _leaves(now["unassessed_ead"]))
+        yield figure("risk_weight", "Mean risk weight", "RWA over assessed exposure", "rate")
 
 
 def _obligors(source: Source) -> Iterator[Figure]:
@@ -140,7 +141,7 @@ def _irc(source: Source) -> Iterator[Figure]:
     now, figure = _two_months(source, "FROM $now.irc ORDER BY position_date DESC LIMIT 1")
     if now:
         error = "" if now["std_error"] is None else f", standard error {compact(now['std_error'])}"
-        yield figure("irc", "IRC", f"on {now['position_date']}{error}")
+        yield figure("irc", "IRC", f"{now['position_date']}{error}")
         if not source.months("now", "obligor_pd"):
             yield figure("expected_shortfall", "Expected shortfall", "the mean loss beyond the IRC")
 

@@ -6,13 +6,12 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from risk_pipeline.months import month_label
-from risk_pipeline.report import formats
 from risk_pipeline.report.contents import Contents
+from risk_pipeline.report.formats import MONEY
+from risk_pipeline.report.grid import lay_out
 from risk_pipeline.report.svg import render_chart
-from risk_pipeline.report.workbook import MOST_ROWS as MOST_SHEET_ROWS
 
-MOST_ROWS = 30
-MOST_NOTICES = 6
+_MOST_NOTICES = 6
 
 
 def render_page(contents: Contents) -> str:
@@ -25,14 +24,15 @@ def render_page(contents: Contents) -> str:
     )
     year, index = divmod(contents.month, 12)
     anchors = {part.name for section in contents.sections for part in (section, *section.blocks)}
+    grave = [notice for notice in contents.notices if notice.about != "warnings"]
+    warnings = [notice for notice in contents.notices if notice.about == "warnings"]
     return templates.get_template("page.html").render(
         report=contents,
         month=month_label(contents.month),
         month_name=f"{calendar.month_name[index + 1]} {year}",
         anchors=anchors,
-        formats=formats,
+        notices=[*grave, *warnings[: max(_MOST_NOTICES - len(grave), 3)]],
+        in_full=MONEY.text,
         chart=render_chart,
-        most_rows=MOST_ROWS,
-        most_sheet_rows=MOST_SHEET_ROWS,
-        most_notices=MOST_NOTICES + sum(notice.about != "warnings" for notice in contents.notices) // 2,
+        lay_out=lay_out,
     )

@@ -86,6 +86,17 @@ class Source:
         month = named[period] if period in named else self.estimates.get(period)
         return [month] if month is not None and built.get(month) else []
 
+    def changed_since_closing(self) -> list[str] | None:
+        """The tables whose rows for the month are no longer those that were closed. None if it is not closed."""
+        day = literal(month_end(self.month))
+        rows = self._fetch(f"""
+            SELECT table_name, kept.content_hash IS DISTINCT FROM live.content_hash AS changed
+            FROM (FROM warehouse.meta.partitions WHERE closed_month = {day} AND reporting_date = {day}) AS kept
+            LEFT JOIN (FROM warehouse.meta.partitions WHERE closed_month IS NULL AND reporting_date = {day}) AS live
+                USING (table_name)
+        """)
+        return sorted(row["table_name"] for row in rows if row["changed"]) if rows else None
+
     @contextmanager
     def noting_reads(self) -> Iterator[list[str]]:
         """Gives a list that, on the way out, names each table and month that was read."""

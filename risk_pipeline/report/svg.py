@@ -20,9 +20,8 @@ _CONFIG: dict[str, Any] = {
     "axis": {**_LABELS, "gridColor": _FAINT, "domainColor": "#aab2bb", "tickColor": "#aab2bb", "titlePadding": 8},
     "axisY": {"domain": False, "ticks": False, "labelPadding": 6, "labelLimit": 220},
     "axisX": {"grid": False, "labelAngle": 0, "labelOverlap": True, "labelSeparation": 6},
-    "legend": {**_LABELS, "orient": "top", "title": None, "columnPadding": 16, "labelLimit": 200, "offset": 10},
+    "legend": {**_LABELS, "orient": "top", "title": None, "columnPadding": 16, "symbolSize": 150, "offset": 10},
     "header": {"labelFontSize": 12, "labelFontWeight": 700, "labelColor": _INK, "labelPadding": 4, "title": None},
-    "facet": {"spacing": 16},
     "line": {"strokeWidth": 1.8},
     "text": {"fontSize": 11, "color": _INK},
 }

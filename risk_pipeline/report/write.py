@@ -16,6 +16,9 @@ from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.duck import Connection
 from risk_pipeline.warehouse.files import flush
 
+_FEW_ROWS = 100_000
+"""On smaller tables, handing work between threads costs more than the work."""
+
 
 def write_report(home: Home, month: int | None = None, closed: bool = False, notices: Sequence[str] = ()) -> Path:
     """Writes ``reports/YYYY-MM/index.html``, whose path it returns, and ``tables.xlsx`` beside it.
@@ -27,7 +30,10 @@ def write_report(home: Home, month: int | None = None, closed: bool = False, not
         month = _latest_closed(home)
     with open_catalog(home, month if closed else None) as connection:
         month = _built_month(connection, month)
-        contents = gather(Source(connection, month), closed, notices)
+        source = Source(connection, month)
+        if all(rows < _FEW_ROWS for months in source.built.values() for rows in months.values()):
+            connection.execute("SET threads = 1")
+        contents = gather(source, closed, notices)
     folder = home.reports / month_label(month)
     _replace(folder, {"tables.xlsx": render_workbook(contents), "index.html": render_page(contents).encode()})
     return folder / "index.html"

@@ -1,7 +1,7 @@
 """PD: the curves in force, and the tests of them."""
 
 from risk_pipeline.report import charts
-from risk_pipeline.report.blocks import NOTE, SEGMENT, Block, leading, table
+from risk_pipeline.report.blocks import FEW_ROWS, NOTE, SEGMENT, Block, leading, table
 from risk_pipeline.report.charts import layer
 from risk_pipeline.report.formats import CODE, COEFFICIENT, COUNT, FINE_RATE, FLAG, NUMBER, P_VALUE, RATE, SHARE, TEXT
 from risk_pipeline.report.source import Source
@@ -43,6 +43,7 @@ def calibration_curves(source: Source) -> Block:
         ),
         charts.plot(points, curves),
         remarks=remarks,
+        page_rows=FEW_ROWS,
     )
 
 
@@ -90,6 +91,7 @@ def binomial_tests(source: Source) -> Block:
         ).with_total("obligors", "grades", "above_before", "above", "below", "last_above"),
         charts.panels(points, "segment", bounds, dots),
         remarks=remarks,
+        page_rows=FEW_ROWS,
     )
 
 

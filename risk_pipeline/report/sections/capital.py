@@ -1,7 +1,8 @@
 """Capital: RWA, the shortfall, and how both depend on the regime and on its correlations."""
 
+from risk_pipeline.months import month_label
 from risk_pipeline.report import charts
-from risk_pipeline.report.blocks import NOTE, SEGMENT, Block, Column, leading, table
+from risk_pipeline.report.blocks import FEW_ROWS, NOTE, SEGMENT, Block, Column, leading, table
 from risk_pipeline.report.charts import layer
 from risk_pipeline.report.formats import CODE, COUNT, MONEY, MONTH, RATE, SHARE, TENTHS, words
 from risk_pipeline.report.source import Source
@@ -28,6 +29,11 @@ _COLUMNS: dict[str, Column] = {
 }
 _CURVE_LGD = 0.45
 _CURVE_PDS = [0.0005, 0.001, 0.0025, 0.005, 0.0075, 0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2]
+
+
+def _as_of(source: Source, name: str) -> str:
+    """The analyses are not made every month."""
+    return "".join(f"As of {month_label(month)}." for month in source.months("latest", name))
 
 
 def capital_by_class(source: Source) -> Block:
@@ -75,14 +81,15 @@ def shortfall(source: Source) -> Block:
 def regimes_compared(source: Source) -> Block:
     rows = source.rows(
         f"""
-        SELECT regime, bool_or(in_force) AS strong, {_TOTALS} FROM $now.capital_regimes
+        SELECT regime, bool_or(in_force) AS strong, {_TOTALS} FROM $latest.capital_regimes
         GROUP BY regime HAVING count(rwa) > 0 ORDER BY list_position($order, regime)
         """,
         order=list(_REGIMES),
     )
     return Block(
         "The performing book under each regime",
-        "The regime in force is in bold. The three earliest charge capital for expected loss too, in part or in full.",
+        f"{_as_of(source, 'capital_regimes')} The regime in force is in bold. "
+        "The three earliest charge capital for expected loss too, in part or in full.",
         table(rows, regime=("Regime", CODE), **_COLUMNS),
     )
 
@@ -91,7 +98,7 @@ def regime_curves(source: Source) -> Block:
     """The report's one picture that is not of the bank's data: the published formulas, from the public library."""
     from risk_pipeline.methods.capital.weights import risk_weights
 
-    classes = source.rows("SELECT DISTINCT asset_class FROM $now.capital_regimes ORDER BY 1")
+    classes = source.rows("SELECT DISTINCT asset_class FROM $now.capital_summary ORDER BY 1")
     rows = [
         {"asset_class": held["asset_class"], "regime": regime, "pd": pd, "risk_weight": float(weight)}
         for held in classes
@@ -125,7 +132,7 @@ def weights_over_time(source: Source) -> Block:
         GROUP BY 1, 2 HAVING count(rwa) > 0 ORDER BY 1 DESC, 2
     """)
     chart = None
-    if source.months("now", "capital_regimes") and len({row["reporting_date"] for row in rows}) > 2:
+    if source.months("now", "capital_totals") and len({row["reporting_date"] for row in rows}) > 2:
         weight = charts.percent("risk_weight", "Mean risk weight")
         lines = layer("line", x=charts.months("reporting_date", rows), y=weight, color=_COLOURS)
         chart = charts.plot(charts.worded(rows, "regime"), lines, height=200)
@@ -176,6 +183,7 @@ def implied_correlations(source: Source) -> Block:
         ),
         charts.plot(charts.melt(shown, **labels), bars, height=180),
         remarks=remarks,
+        page_rows=FEW_ROWS,
     )
 
 
@@ -198,8 +206,8 @@ def capital_by_correlation(source: Source) -> Block:
 def name_concentration(source: Source) -> Block:
     return Block(
         "Name concentration",
-        "The formula takes the book to be infinitely fine. The adjustment is the capital that this leaves out; "
-        "it is not part of the RWA.",
+        f"{_as_of(source, 'granularity_adjustments')} The formula takes the book to be infinitely fine. "
+        "The adjustment is the capital that this leaves out; it is not part of the RWA.",
         table(
             source.rows("""
                 SELECT *, asset_class = 'all' AS strong FROM $latest.granularity_adjustments
@@ -207,7 +215,7 @@ def name_concentration(source: Source) -> Block:
             """),
             asset_class=("Asset class", CODE),
             obligors=("Obligors", COUNT),
-            effective_obligors=("As if equal", TENTHS),
+            effective_obligors=("Effective number", TENTHS),
             largest_share=("Largest share", RATE),
             unassessed_ead=("Unassessed", MONEY),
             adjustment=("Adjustment", MONEY),

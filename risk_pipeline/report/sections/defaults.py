@@ -1,7 +1,7 @@
 """PD: today's book, who is in the cohort, and how often cohorts have defaulted."""
 
 from risk_pipeline.report import charts
-from risk_pipeline.report.blocks import NOTE, SEGMENT, Block, Row, add_up, leading, share, table, with_shares
+from risk_pipeline.report.blocks import FEW_ROWS, NOTE, SEGMENT, Block, Row, add_up, leading, share, table, with_shares
 from risk_pipeline.report.charts import layer
 from risk_pipeline.report.formats import CODE, COUNT, FINE_RATE, FLAG, MONEY, MONTH, NUMBER, RATE, SHARE, TEXT
 from risk_pipeline.report.source import Source
@@ -47,6 +47,7 @@ def pd_by_segment(source: Source) -> Block:
             without_pd=("Obligors without a PD", COUNT),
             unassessed=("Drawn without a PD", MONEY),
         ).with_total(*sums, mean_pd=("pds", "rated")),
+        page_rows=FEW_ROWS,
     )
 
 
@@ -237,6 +238,7 @@ def anchor_points(source: Source) -> Block:
             pool_pd=("Pool's PD", RATE),
             note=NOTE,
         ),
+        page_rows=FEW_ROWS,
     )
 
 

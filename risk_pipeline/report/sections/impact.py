@@ -1,7 +1,7 @@
 """What an estimate changes: the PD estimate in force, and any estimate that awaits approval."""
 
 from risk_pipeline.months import month_label
-from risk_pipeline.report.blocks import NOTE, SEGMENT, Block, table
+from risk_pipeline.report.blocks import FEW_ROWS, NOTE, SEGMENT, Block, table
 from risk_pipeline.report.formats import CODE, COEFFICIENT, COUNT, MONEY, NUMBER, RATE, SHARE, TEXT
 from risk_pipeline.report.source import Source
 
@@ -32,6 +32,7 @@ def _on_pds(source: Source, period: str, title: str) -> Block:
             recalibrated_loss=("EL, new", MONEY),
             margin_loss=("EL with margin", MONEY),
         ).with_total("exposure", "unassessed_exposure", "production_loss", "recalibrated_loss", "margin_loss"),
+        page_rows=FEW_ROWS,
     )
 
 
@@ -88,6 +89,7 @@ def _on_grades(source: Source, period: str, title: str) -> Block:
             kept_exposure=(f"Within {notches}, by exposure", SHARE),
             verdict=("Verdict", CODE),
         ),
+        page_rows=FEW_ROWS,
     )
 
 
@@ -136,6 +138,7 @@ def candidate_calibration(source: Source) -> Block:
             beta=("Candidate β", COEFFICIENT),
             note=NOTE,
         ),
+        page_rows=FEW_ROWS,
     )
 
 
@@ -157,6 +160,7 @@ def candidate_thresholds(source: Source) -> Block:
             old_share=("Flagged, in force", SHARE),
             flagged_share=("Flagged, candidate", SHARE),
         ),
+        page_rows=FEW_ROWS,
     )
 
 

@@ -62,7 +62,7 @@ def irc_over_time(source: Source) -> Block:
         lines = layer(
             {"type": "line", "point": len(rows) < 30},
             x=charts.months("position_date", rows),
-            y=charts.amount("value", None),
+            y=charts.amount("value", None, zero=False),
             color=charts.colour("series", {"IRC": charts.SERIES[1], "Charge": charts.NAVY}),
         )
         chart = charts.plot(charts.melt(rows, irc="IRC", charge="Charge"), lines, height=170)
@@ -113,7 +113,7 @@ def irc_contributors(source: Source) -> Block:
         remarks = [f"The expected shortfall is {whole}."]
         if others:
             remarks = [
-                f"The chart shows the {_ISSUERS_DRAWN} largest of {len(rows):,} issuers. "
+                f"The chart shows the largest {_ISSUERS_DRAWN} of {len(rows):,} issuers. "
                 f"The others add {rest}, to make the expected shortfall of {whole}."
             ]
     return Block(

@@ -26,7 +26,7 @@ def _statuses(rows: Sequence[Row]) -> Channel:
 
 def _first_cells(rows: Sequence[Row]) -> tuple[list[Row], list[str]]:
     named = [row | {"cell": f"{row['segment']}, {words(row['status']).lower()}"} for row in rows]
-    return leading(named, "cell", _CELLS_DRAWN, "pairs of segment and status, by size of segment", "first")
+    return leading(named, "cell", _CELLS_DRAWN, "pairs of segment and status", "first")
 
 
 def performing_lgd(source: Source) -> Block:
@@ -40,10 +40,11 @@ def performing_lgd(source: Source) -> Block:
         )
         SELECT *, lgd IS NULL AS alert FROM $lgd.performing_lgd LEFT JOIN factors USING (segment) ORDER BY segment
     """)
+    method = source.settings.get("lgd.downturn", "none")
     return Block(
         "LGD at default, and the downturn",
         "The loss expected on a loan that defaults now. Provisions use it without downturn, and capital with. "
-        f"The factor applied is that of the method {source.settings.get('lgd.downturn')}.",
+        + ("No downturn factor is applied." if method == "none" else f"The factor applied is “{words(method)}”."),
         table(
             rows,
             segment=SEGMENT,
@@ -54,14 +55,16 @@ def performing_lgd(source: Source) -> Block:
             monte_carlo=("Factor: Monte Carlo", NUMBER),
             workout=("Factor: workout", NUMBER),
             note=NOTE,
-        ).with_total("observations"),
+        ),
     )
 
 
 def recovery_curves(source: Source) -> Block:
     rows = source.by_segment(f"FROM $lgd.recovery_curves WHERE fully_observed ORDER BY {_ORDER}, entry_year, year")
     status = "bad_loan" if any(row["status"] == "bad_loan" for row in rows) or not rows else rows[0]["status"]
-    shown, remarks = leading([row for row in rows if row["status"] == status], "segment", 8, "segments")
+    shown, remarks = leading(
+        [row for row in rows if row["status"] == status], "segment", charts.MOST_PANELS, "segments"
+    )
     years = sorted({row["entry_year"] for row in shown})
     shades = {"range": ["#b9d3ec", charts.NAVY]}
     legend = {"title": "Year of entry", "titleOrient": "left", "format": "d", "values": years[:1] + years[1:][-1:]}
@@ -148,7 +151,7 @@ def convergence(source: Source) -> Block:
         x=charts.with_axis(draws, values=sorted({row["draws"] for row in shown})),
         y=charts.percent("value", "Loss rate", zero=False),
         color=charts.series("cell", shown),
-        strokeDash=charts.dashes("series", "Mean", "Percentile"),
+        strokeDash=charts.dashes("series", "Mean", "Percentile") | {"legend": None},
     )
     ends = source.row("""
         SELECT count(*) AS cells, count_if(converged) AS converged
@@ -158,7 +161,8 @@ def convergence(source: Source) -> Block:
         remarks = [*remarks, f"Over all vintages, {ends['converged']:,} of {ends['cells']:,} estimates have converged."]
     return Block(
         "Convergence",
-        "The mean and the percentile of vintage 0 as draws are added. A line that ends flat would not move with more.",
+        "The mean (solid) and the percentile (dashed) of vintage 0 as draws are added. "
+        "A line that ends flat would not move with more.",
         table(
             rows,
             segment=SEGMENT,
@@ -224,9 +228,9 @@ def lgd_add_ons(source: Source) -> Block:
             status=("Status", CODE),
             observations=("Workouts", COUNT),
             elbe=("ELBE", RATE),
-            sampling_add_on=("+ sampling", RATE),
-            downturn_add_on=("+ downturn", RATE),
-            to_minimum=("+ to the minimum", RATE),
+            sampling_add_on=("Add-on: sampling", RATE),
+            downturn_add_on=("Add-on: downturn", RATE),
+            to_minimum=("Add-on: minimum", RATE),
             lgd_da=("LGD DA", RATE),
             note=NOTE,
         ),

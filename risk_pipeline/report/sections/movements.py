@@ -72,7 +72,8 @@ def _waterfall(rows: Sequence[Row]) -> Chart | None:
         start, level = level, row["total"] + (0 if row["strong"] else level)
         kind = "Balance" if row["strong"] else "Increase" if row["total"] > 0 else "Decrease"
         label = compact(row["total"], signed=not row["strong"])
-        steps.append({"movement": row["movement"], "start": start, "end": level, "kind": kind, "label": label})
+        if row["strong"] or abs(row["total"]) >= 0.005:
+            steps.append({"movement": row["movement"], "start": start, "end": level, "kind": kind, "label": label})
     low, high = min(step["end"] for step in steps), max(step["end"] for step in steps)
     room = (high - low) or abs(high) or 1
     floor = max(low - room / 2, 0) if low >= 0 else low

@@ -5,7 +5,7 @@ import re
 
 from risk_pipeline.months import month_of
 from risk_pipeline.report import attention
-from risk_pipeline.report.blocks import Block, table
+from risk_pipeline.report.blocks import FEW_ROWS, Block, table
 from risk_pipeline.report.formats import CODE, COUNT, HASH, MONTH, TEXT
 from risk_pipeline.report.source import Source
 from risk_pipeline.settings import SegmentSettings, Settings
@@ -85,14 +85,15 @@ def input_files(source: Source) -> Block:
             rows.append(row | {"place": seen[row["input"]]})
     return Block(
         "Input files",
-        "The hash proves which file was read. The last file of each input comes first; "
-        "files named for a later month, which this month cannot depend on, are left out.",
+        "The hash proves which file was read. The last file of each input comes first, "
+        "and files named for a later month are left out.",
         table(
             sorted(rows, key=lambda row: (row["place"] > 1, row["input"])),
             input=("Input", TEXT),
             file=("File", TEXT),
             sha256=("SHA-256", HASH),
         ),
+        page_rows=max(len(seen), FEW_ROWS),
     )
 
 

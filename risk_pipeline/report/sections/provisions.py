@@ -1,7 +1,7 @@
 """IFRS 9: stages and ECL, today and over time."""
 
 from risk_pipeline.report import charts
-from risk_pipeline.report.blocks import NOTE, SEGMENT, Block, leading, table, with_shares
+from risk_pipeline.report.blocks import FEW_ROWS, NOTE, SEGMENT, Block, leading, table, with_shares
 from risk_pipeline.report.charts import layer
 from risk_pipeline.report.formats import CODE, COEFFICIENT, COUNT, MONEY, MONTH, P_VALUE, RATE, SHARE, TEXT, YEAR
 from risk_pipeline.report.source import Source
@@ -109,6 +109,7 @@ def ecl_by_segment(source: Source) -> Block:
             coverage=("Coverage", RATE),
             unassessed=("Without an ECL", MONEY),
         ).with_total(*_SUMS, "stage_2", "stage_3", **shares),
+        page_rows=FEW_ROWS,
     )
 
 
@@ -191,4 +192,5 @@ def adjustments(source: Source) -> Block:
             approved_by=("Approved by", TEXT),
             note=NOTE,
         ),
+        page_rows=FEW_ROWS,
     )

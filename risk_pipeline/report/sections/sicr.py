@@ -3,7 +3,7 @@
 import math
 
 from risk_pipeline.report import charts
-from risk_pipeline.report.blocks import NOTE, SEGMENT, Block, leading, table
+from risk_pipeline.report.blocks import FEW_ROWS, NOTE, SEGMENT, Block, leading, table
 from risk_pipeline.report.charts import layer
 from risk_pipeline.report.formats import CODE, COUNT, FLAG, NUMBER, P_VALUE, RATE, SHARE, TENTHS, TEXT
 from risk_pipeline.report.source import Source
@@ -102,7 +102,8 @@ def lpdr_distributions(source: Source) -> Block:
         "LPDR distributions and thresholds",
         f"This month's performing facilities, counted by lifetime PD ratio, today against origination ({meaning}). "
         "A dashed line is the cluster's threshold. Stage 2 to its left comes from backstops, and stage 1 to its right "
-        "from the other conditions of the test. The outermost bars hold everything beyond them.",
+        "from the other conditions of the test. The outermost bars hold everything beyond them, and “all” the "
+        "facilities of clusters without a threshold of their own.",
         table(
             rows,
             cluster=("Cluster", TEXT),
@@ -157,7 +158,7 @@ def thresholds(source: Source) -> Block:
     """)
     return Block(
         "SICR thresholds",
-        f"Set by the method {source.settings.get('sicr.method')}. A cluster without a row uses that of all. "
+        f"Set by the {source.settings.get('sicr.method')} method. A cluster too thin for its own uses that of “all”. "
         "A wide interval means that too few facilities deteriorated to place the threshold firmly.",
         table(
             rows,
@@ -174,6 +175,7 @@ def thresholds(source: Source) -> Block:
             metric_value=(_metric(source), NUMBER),
             note=NOTE,
         ),
+        page_rows=FEW_ROWS,
     )
 
 
@@ -205,7 +207,7 @@ def band_grid(source: Source) -> Block:
     return Block(
         "The band grid",
         "The share of the sample's facilities that deteriorated within a year, by their move between risk bands. "
-        f"The colours show the boundary of the method bands. {used}",
+        f"The colours show the boundary of the bands method. {used}",
         table(
             rows,
             origination_band=("Band at origination", TEXT),
@@ -249,7 +251,7 @@ def methods_compared(source: Source) -> Block:
 def sicr_regression(source: Source) -> Block:
     return Block(
         "The quantile regression",
-        "The terms of the best quantile. Under the method regression, a facility's threshold is the sum of its terms.",
+        "The terms of the best quantile. Under the regression method, a facility's threshold is the sum of its terms.",
         table(
             source.rows("FROM $pd.sicr_coefficients WHERE chosen ORDER BY term <> 'intercept', term"),
             term=("Term", TEXT),
