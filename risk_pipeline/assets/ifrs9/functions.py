@@ -6,6 +6,7 @@ from inspect import Parameter, Signature
 from typing import Any
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 
 from risk_pipeline.methods.arrays import Floats
@@ -22,11 +23,14 @@ def define_function(
 
     def call(*columns: pa.ChunkedArray) -> pa.StructArray:
         results = work(*(column.to_numpy() for column in columns))
-        return pa.StructArray.from_arrays([pa.array(result, from_pandas=True) for result in results], gives)
+        fields = [pa.array(result, from_pandas=bool(np.isnan(result).any())) for result in results]
+        return pa.StructArray.from_arrays(fields, gives)
 
     # DuckDB counts the parameters.
     call.__signature__ = Signature([Parameter(f"_{n}", Parameter.POSITIONAL_ONLY) for n in range(len(takes))])  # type: ignore[attr-defined]
     connection: Any = stage.connection
     with suppress(duckdb.InvalidInputException):  # left by an earlier month
         connection.remove_function(name)
-    connection.create_function(name, call, takes, duckdb.struct_type(dict.fromkeys(gives, "DOUBLE")), type="arrow")
+    # It has no side effects, but without that mark DuckDB calls it again for each field that a query reads.
+    result = duckdb.struct_type(dict.fromkeys(gives, "DOUBLE"))
+    connection.create_function(name, call, takes, result, type="arrow", side_effects=True)

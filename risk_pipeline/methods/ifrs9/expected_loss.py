@@ -1,7 +1,14 @@
 """Expected credit loss for each unit of exposure and of LGD.
 
-It is the sum over months t of marginal PD × share of the exposure left at the month's start × discount factor. The
+It is the sum over months of marginal PD × share of the exposure left at the month's start × discount factor. The
 hazard is constant within a year, so each year's months form a geometric series, and one formula replaces them.
+
+Let x be the monthly factor for interest and prepayment, q the monthly survival, z = qx, and let the share fall by b a
+month to reach a in the last of n months. Then
+
+    sum of z^j (a + b (n - 1 - j)) over j < n  =  ((1 - z^n) (a - b / (1 - z)) + n b) / (1 - z)
+
+where 1 - z = x (monthly PD + monthly rate), and 1 - z^12 = x^12 (yearly PD + yearly rate): sums that lose no digits.
 """
 
 from typing import NamedTuple
@@ -15,7 +22,7 @@ from risk_pipeline.methods.ifrs9.term_structure import Outlook
 AMORTISATIONS = ["bullet", "linear", "annuity"]
 BULLET, LINEAR, ANNUITY = range(3)
 _FLAT = 1e-6
-"""Where a series falls by less than this a month, its closed form tends to 0 / 0, and a first-order one is better."""
+"""Where 1 - z can be below this, as with negative interest, the formula nears 0 / 0 and the months are added up."""
 _NO_INTEREST = 1e-7
 """An annuity with less interest than this over its whole life is repaid linearly."""
 
@@ -30,6 +37,7 @@ class LossModel:
 
     def __init__(self, outlook: Outlook) -> None:
         self._scenarios = [(w, _Years(curves)) for w, curves in zip(outlook.weights, outlook.curves, strict=True)]
+        self._lowest_pd = np.min([years.monthly_pd.min(axis=0) for _, years in self._scenarios], axis=0)
 
     def rates(
         self,
@@ -44,28 +52,35 @@ class LossModel:
         Both rates are effective and yearly. ``amortisation`` is ``BULLET``, ``LINEAR`` or ``ANNUITY``.
         """
         row, life, rate, kind, prepaid = np.broadcast_arrays(
-            np.atleast_1d(rows), months, interest_rate, amortisation, prepayment_rate
+            np.atleast_1d(rows), np.asarray(months, dtype=np.float64), interest_rate, amortisation, prepayment_rate
         )
         interest, prepayment = np.log1p(rate) / 12, np.log1p(-prepaid) / -12
-        annuity = np.flatnonzero((kind == ANNUITY) & (np.abs(interest * life) >= _NO_INTEREST))
-        slope = (kind != BULLET) / life
+        annuity = np.flatnonzero(kind == ANNUITY)
+        annuity = annuity[np.abs(interest[annuity] * life[annuity]) >= _NO_INTEREST]
+        slope = (kind != BULLET).astype(np.float64) / life
         slope[annuity] = 0
         sums = self._sums(row, life, interest + prepayment, slope)
         if len(annuity):
             # The balance is (1 - v^(r - t + 1)) / (1 - v^r), so discounted it is a difference of two bullets.
             undiscounted = self._sums(row[annuity], life[annuity], prepayment[annuity], slope[annuity])
             whole = -interest[annuity] * life[annuity]
-            sums[:, annuity] = (np.exp(whole) * undiscounted - sums[:, annuity]) / np.expm1(whole)
-        return LossRates(*(sums * np.exp(-interest)))
+            sums[:, annuity] = (np.exp(whole) * undiscounted - sums.take(annuity, axis=1)) / np.expm1(whole)
+        sums *= np.exp(-interest)
+        return LossRates(*sums)
 
-    def _sums(self, rows: Integers, months: Integers, decay: Floats, slope: Floats) -> Floats:
+    def _sums(self, rows: Integers, months: Floats, decay: Floats, slope: Floats) -> Floats:
         """The sum over t from 0 of marginal PD × exp(-decay × t) × (1 - slope × t), to twelve months and to the end."""
-        # With the longest first, those still running in any year are a slice.
-        order = np.argsort(-np.minimum(months // 12, 127).astype(np.int8), kind="stable")
-        terms = rows[order].astype(np.intp), months[order], decay[order], slope[order]
-        total = sum(weight * years.sums(*terms) for weight, years in self._scenarios)
+        flat = decay + self._lowest_pd.take(rows) < _FLAT
+        # The longest go first, so that those still running in any year are a slice; the flat ones go last.
+        order = np.argsort(np.where(flat, 1, -np.minimum(months / 12, 127)).astype(np.int8), kind="stable")
         sums = np.empty((2, len(order)))
-        sums[0, order], sums[1, order] = np.asarray(total)
+        parts = np.split(order, [len(order) - np.count_nonzero(flat)])
+        for part, add_up in zip(parts, (_Years.by_year, _Years.by_month), strict=True):
+            if len(part):
+                terms = rows[part], months[part], decay[part], slope[part]
+                each = [(weight, add_up(years, *terms)) for weight, years in self._scenarios]
+                for horizon in range(2):
+                    sums[horizon, part] = sum(weight * found[horizon] for weight, found in each)
         return sums
 
 
@@ -78,37 +93,49 @@ class _Years:
         self.monthly_pd, self.yearly_pd = -np.expm1(-self.hazard), -np.expm1(-12 * self.hazard)
         self.first_marginal_pd = np.exp(by_year[:-1]) * self.monthly_pd
 
-    def sums(self, rows: Integers, months: Integers, decay: Floats, slope: Floats) -> Floats:
-        years = np.minimum(months // 12, len(self.hazard) - 1)
-        lost_in_month, lost_in_year = -np.expm1(-decay), -np.expm1(-12 * decay)
-        kept_in_month, kept_in_year = 1 - lost_in_month, 1 - lost_in_year
-        sums, carried = np.zeros((2, len(rows))), np.ones(len(rows))
-        running = np.searchsorted(-years, -np.arange(years.max(initial=0)))
-        for year, n in enumerate(running.tolist()):
-            at = rows[:n]
-            step = lost_in_month[:n] + kept_in_month[:n] * self.monthly_pd[year].take(at)
-            fall = lost_in_year[:n] + kept_in_year[:n] * self.yearly_pd[year].take(at)
-            series = _series(step, fall, 12, 12 * year, slope[:n])
-            sums[1, :n] += self.first_marginal_pd[year].take(at) * carried[:n] * series
-            carried[:n] *= kept_in_year[:n]
-            if year == 0:
-                sums[0] = sums[1]
-        at, rest = years * self.hazard.shape[1] + rows, months - 12.0 * years
-        step = lost_in_month + kept_in_month * self.monthly_pd.take(at)
-        fall = -np.expm1(-(self.hazard.take(at) + decay) * rest)
-        sums[1] += self.first_marginal_pd.take(at) * carried * _series(step, fall, rest, 12 * years, slope)
-        np.copyto(sums[0], sums[1], where=years == 0)
-        return sums
+    def by_year(self, rows: Integers, months: Floats, decay: Floats, slope: Floats) -> tuple[Floats, Floats]:
+        """Starts with the months after the last whole year, and rolls them back a year at a time."""
+        years = np.minimum(np.floor(months / 12), len(self.hazard) - 1)
+        monthly_rate, yearly_rate = np.expm1(decay), np.expm1(12 * decay)
+        x, x12 = 1 / (1 + monthly_rate), 1 / (1 + yearly_rate)
+
+        at, rest = years.astype(np.intp) * self.hazard.shape[1] + rows, months - 12 * years
+        step = self.monthly_pd.take(at) + monthly_rate
+        fall = -np.expm1((self.hazard.take(at) + decay) * -rest)
+        scaled_slope, offset = slope / x, 12 * slope / x12
+        # Each series is worked out without its factor x^12 / x, which goes in once, at the end.
+        total = _series(step, fall, 1 - slope * (months - 1), scaled_slope, rest * slope)
+        total *= self.first_marginal_pd.take(at) / x12
+
+        this_year, last_share, yearly_slope = total[:0], 1 - slope * (12 * years - 1), 12 * slope
+        running = np.searchsorted(-years, -np.arange(years[0]))
+        for year, n in reversed(list(enumerate(running.tolist()))):
+            step, fall = self.monthly_pd[year].take(rows[:n]), self.yearly_pd[year].take(rows[:n])
+            step += monthly_rate[:n]
+            fall += yearly_rate[:n]
+            this_year = _series(step, fall, last_share[:n], scaled_slope[:n], offset[:n])
+            this_year *= self.first_marginal_pd[year].take(rows[:n])
+            total[:n] *= x12[:n]
+            total[:n] += this_year
+            last_share[:n] += yearly_slope[:n]
+        factor = x12 / x
+        return np.concatenate([this_year, total[len(this_year) :]]) * factor, total * factor
+
+    def by_month(self, rows: Integers, months: Floats, decay: Floats, slope: Floats) -> tuple[Floats, Floats]:
+        total = first_year = np.zeros(len(rows))
+        for t in range(int(months.max())):
+            year = min(t // 12, len(self.hazard) - 1)
+            power = np.where(t < months, -self.hazard[year, rows] * (t - 12 * year) - decay * t, -np.inf)
+            total = total + self.first_marginal_pd[year, rows] * np.exp(power) * (1 - slope * t)
+            first_year = total if t < 12 else first_year
+        return first_year, total
 
 
-def _series(step: Floats, fall: Floats, n: int | Floats, start: int | Integers, slope: Floats) -> Floats:
-    """The sum over j below n of z^j × (1 - slope × (start + j)), given step = 1 - z and fall = 1 - z^n."""
-    flat = np.abs(step) < _FLAT if step.min(initial=1) < _FLAT else None
-    inverse = 1 / (step if flat is None else np.where(flat, 1, step))
-    plain = fall * inverse
-    ramp = (plain - n + (n - 1) * fall) * inverse
-    if flat is not None:
-        pairs = n * (n - 1) / 2
-        plain = np.where(flat, n - step * pairs, plain)
-        ramp = np.where(flat, pairs * (1 - step * (2 * n - 1) / 3), ramp)
-    return np.asarray(plain - slope * (start * plain + ramp))
+def _series(step: Floats, fall: Floats, last_share: Floats, slope: Floats, offset: Floats) -> Floats:
+    """(fall × (last_share - slope / step) + offset) / step, in place, since memory traffic is most of the cost."""
+    result = slope / step
+    np.subtract(last_share, result, out=result)
+    result *= fall
+    result += offset
+    result /= step
+    return result

@@ -42,7 +42,8 @@ estimated AS (
         CASE
             WHEN 'default' IN (old_reason, stage_reason) THEN 'credit_quality'
             WHEN 'override' IN (old_reason, stage_reason) THEN 'adjustments'
-            WHEN list_has_any([old_reason, stage_reason], ['past_due_30', 'forborne', 'watchlist']) THEN 'credit_quality'
+            WHEN old_reason IN ('past_due_30', 'forborne', 'watchlist') THEN 'credit_quality'
+            WHEN stage_reason IN ('past_due_30', 'forborne', 'watchlist') THEN 'credit_quality'
             WHEN $new_pd_estimate AND (regraded = old_grade OR old_stage IS NULL) THEN 'new_estimates'
             WHEN $new_scenarios AND regraded = old_grade THEN 'scenarios'
             ELSE 'credit_quality'
