@@ -68,7 +68,7 @@ def adjusted_segments_exist(stage: Stage) -> Iterator[Problem]:
         """
         SELECT source_file, source_row, segment AS value
         FROM adjustments ANTI JOIN (SELECT DISTINCT segment FROM obligors) USING (segment)
-        WHERE facility_id IS NULL AND NOT list_contains($assigned::VARCHAR[], segment)
+        WHERE facility_id IS NULL AND segment IS NOT NULL AND NOT list_contains($assigned::VARCHAR[], segment)
             AND month_index(valid_from) <= $last
         """,
         assigned=[*pools_in_use(stage), *(given.segment for given in stage.settings.pd.segment_rules if given.segment)],

@@ -1,0 +1,85 @@
+import pytest
+
+from risk_pipeline.errors import BadInputError
+from risk_pipeline_tests.kit import build, cli, rows
+from risk_pipeline_tests.plain_ecl import loan, loan_home
+
+HEADER = "valid_from,valid_to,kind,facility_id,segment,value,reason\n"
+
+
+def in_default(name, month, segment="S", **facility):
+    """Its model ECL is 45% of its exposure."""
+    return loan(name, month, obligor={"status": "bad_loan", "segment": segment}, **facility)
+
+
+@pytest.fixture(scope="module")
+def adjusted(tmp_path_factory):
+    loans = [in_default("gone", "2024-01", "closed")]
+    for month in ("2024-01", "2024-02"):
+        loans += [in_default("a", month), in_default("b", month, drawn=3000), in_default("own", month)]
+        loans += [in_default("safe_1", month, "it's", lgd=0), in_default("safe_3", month, "it's", lgd=0, drawn=3000)]
+        loans += [in_default("empty", month, "unused", drawn=0), in_default("small", month, "released")]
+    adjustments = HEADER + (
+        "2024-01-20,2024-01-20,provision,own,,70,appraisal\n"
+        "2024-01-01,2024-01-31,overlay,,S,300,energy\n"
+        "2023-06-01,2024-01-31,overlay,,S,100,floods\n"
+        "2024-01-01,,overlay,,it's,80,no model loss\n"
+        "2024-01-01,,overlay,,unused,5,no exposure\n"
+        "2024-02-01,,overlay,,released,-9999,too much\n"
+        "2024-02-01,,overlay,,closed,7,nobody left\n"
+        "2025-01-01,,provision,still_to_come,,1,later\n"
+    )
+    home = loan_home(tmp_path_factory.mktemp("adjusted"), loans, adjustments=adjustments)
+    return home, cli("run", "--select", "ecl_adjustments", home=home).stderr
+
+
+def booked(home, month):
+    found = rows(
+        home, f"SELECT facility_id, model_ecl, ecl, adjustment_reason FROM ecl WHERE month(reporting_date) = {month}"
+    )
+    return {name: (round(model, 6), round(ecl, 6), reason) for name, model, ecl, reason in found}
+
+
+def test_a_provision_replaces_and_overlays_spread_over_the_rest_until_they_end(adjusted):
+    january, february = booked(adjusted[0], 1), booked(adjusted[0], 2)
+    assert january["own"] == (450, 70, "appraisal")
+    assert (january["a"], january["b"]) == ((450, 550, "energy; floods"), (1350, 1650, "energy; floods"))
+    assert february["own"] == february["a"] == (450, 450, None)
+
+
+def test_an_overlay_on_a_segment_without_ecl_is_still_booked(adjusted):
+    january = booked(adjusted[0], 1)
+    assert [january[name][:2] for name in ("safe_1", "safe_3", "empty")] == [(0, 20), (0, 60), (0, 5)]
+
+
+def test_an_overlay_that_cannot_be_booked_is_reported(adjusted):
+    home, warnings = adjusted
+    assert booked(home, 2)["small"][:2] == (450, 0)
+    assert rows(home, "SELECT target, note FROM ecl_adjustments WHERE note IS NOT NULL ORDER BY 1") == [
+        ("closed", "the segment has no facility"),
+        ("released", "it would release more ECL than there is"),
+    ]
+    assert "'closed'" in warnings and "'released'" in warnings
+
+
+def test_every_bad_adjustment_is_named_with_its_row(tmp_path):
+    bad = {
+        "2024-01-01,,provision,A,,1,x": "a facility that never existed",
+        "2024-01-01,,overlay,,s,1,x": "a segment that never existed",
+        "2020-01-01,2020-01-01,stage,a,,2.5,x": "not 1, 2 or 3",
+        "2020-01-01,2020-01-01,provision,a,,-1,x": "is negative",
+        "2021-05-01,2021-04-01,provision,a,,1,x": "ends before it begins",
+        "2024-01-01,,provision,,S,1,x": "a provision names no facility",
+        "2024-01-01,,overlay,a,S,1,x": "an overlay names a facility",
+        "2024-01-01,,stage,,,1,x": "neither a facility nor a segment",
+        "2023-06-30,,stage,a,,1,x": "in force at once",
+    }
+    sound = "2023-01-01,2023-06-01,stage,a,,2,x\n2023-01-01,2023-06-01,provision,a,,2,x\n2023-07-01,,provision,a,,2,x"
+    home = loan_home(tmp_path, [loan("a")], adjustments=HEADER + "\n".join([*bad, sound]))
+    with pytest.raises(BadInputError) as error:
+        build(home, "ecl")
+    problems = str(error.value).split("\n\n")[1:]
+    assert len(problems) == len(bad)
+    for row, what in enumerate(bad.values(), start=2):
+        (problem,) = [problem for problem in problems if what in problem]
+        assert f"adjustments.csv, row {row}:" in problem and problem.count(", row ") == 1
