@@ -26,9 +26,10 @@ _KINDS = [*_MID_MONTH]
 
 
 def inputs(book: Book, axis: range, seed: int) -> dict[str, pd.DataFrame]:
-    if not book.defaults:
+    # An obligor that leaves in the month of its default is never reported as defaulted.
+    episodes = pd.DataFrame([vars(default) for default in book.defaults if default.close_month != default.month])
+    if episodes.empty:
         return {}
-    episodes = pd.DataFrame([vars(default) for default in book.defaults])
     for column in ("unlikely_to_pay_month", "bad_loan_month", "close_month"):
         episodes[column] = episodes[column].astype(float).fillna(_NEVER).astype(np.int64)
     episodes["ead"] = episodes["ead"].round(2)

@@ -66,7 +66,7 @@ def test_each_workout_begins_with_a_default_of_its_obligor(demo_home):
     found = frame(
         demo_home,
         """
-        SELECT workout_id, bool_or(obligors.status <> 'performing') AS matched
+        SELECT workout_id, bool_or(obligors.status = default_status) AS matched
         FROM workouts
         LEFT JOIN obligors ON obligors.obligor_id = workouts.obligor_id AND obligors.reporting_date = default_date
         GROUP BY ALL

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from risk_pipeline.methods.arrays import Floats
 from risk_pipeline.methods.lgd.strata import information_value
 
-_DRAWS_PER_SHUFFLE = 50
+_DRAWS_PER_SHUFFLE = 100
 _RINGS = 32
 _VALUES_AT_ONCE = 500_000
 
@@ -27,7 +27,7 @@ def draw_means(values: ArrayLike, size: int, draws: int, random: np.random.Gener
 
     The values are shuffled and cut into rings, and a draw takes a run of neighbours from a random place on each ring.
     The places do not depend on the shuffle, so every subset is equally likely. A run's sum is a difference of running
-    totals, so a draw costs one look-up for each ring and not one for each value. A shuffle serves 50 draws, which
+    totals, so a draw costs one look-up for each ring and not one for each value. A shuffle serves 100 draws, which
     overlap as much on average as independent ones do.
     """
     population = np.asarray(values, dtype=np.float64)
@@ -42,7 +42,8 @@ def draw_means(values: ArrayLike, size: int, draws: int, random: np.random.Gener
     step = max(1, _VALUES_AT_ONCE // population.size)
     for first in range(0, len(sums), step):
         batch = sums[first : first + step]
-        shuffles = random.permuted(np.broadcast_to(population, (len(batch), population.size)), axis=1)
+        shuffles = np.tile(population, (len(batch), 1))
+        random.permuted(shuffles, axis=1, out=shuffles)
         for start, stop, run in zip(edges, edges[1:], np.diff(runs), strict=False):
             places = random.integers(stop - start, size=batch.shape)
             places += np.arange(len(batch))[:, None] * (stop - start)
