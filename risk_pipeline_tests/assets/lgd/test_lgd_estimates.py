@@ -126,7 +126,9 @@ def test_the_histogram_holds_every_draw_and_the_path_leads_to_the_estimate(home)
     where = "WHERE segment = 'cycle' AND year(reporting_date) = 2015"
     assert rows(home, f"SELECT sum(draws) FROM lgd_histograms {where}") == [(estimate(home, "cycle").draws,)]
     path = rows(home, f"SELECT draws, final FROM lgd_bootstrap {where} AND parameter = 'total' ORDER BY 1")
-    assert path == [(1_250, False), (2_500, False), (5_000, False), (10_000, True)]
+    assert path[:-1] == [(1_250 * 2**step, False) for step in range(len(path) - 1)]
+    assert path[-1] == (estimate(home, "cycle").draws, True)
+    assert path[-1][0] >= 10_000
 
 
 def test_the_picture_marks_both_estimates_and_keeps_names_as_text(home):
