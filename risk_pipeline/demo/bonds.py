@@ -102,7 +102,7 @@ def _quotes(random: np.random.Generator, issuers: pd.DataFrame, moves: pd.DataFr
     """Weekly spreads of the governments held, and monthly ones of a wider market of companies' bonds."""
     rows = []
     for issuer, rating in issuers.loc[issuers["sector"] == "government", ["issuer", "rating"]].to_numpy():
-        path = _SPREADS[rating] * np.exp(-0.03 * moves.loc[days, issuer].cumsum())
+        path = _SPREADS[rating] * np.exp(-0.03 * moves[issuer].iloc[-len(days) :].cumsum())
         rows += [(day, issuer, "government", _RATINGS[rating], spread) for day, spread in path.items()]
     month_starts = [day for day in days if day.day <= 7][-_POSITION_MONTHS:]
     for sector in ("corporate", "financial"):
@@ -129,7 +129,7 @@ def _rating_histories(random: np.random.Generator, last_month: int) -> pd.DataFr
 
 
 def _default_prices(random: np.random.Generator, histories: pd.DataFrame) -> pd.DataFrame:
-    defaults = histories[histories["rating"] == "D"].drop(columns="rating")
+    defaults: pd.DataFrame = histories[histories["rating"] == "D"].drop(columns="rating")
     mean = defaults["sector"].map(_RECOVERIES).to_numpy()
     return defaults.assign(price=(100 * random.beta(4 * mean, 4 * (1 - mean))).round(2))
 

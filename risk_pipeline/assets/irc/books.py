@@ -36,7 +36,7 @@ def make_book(values: pd.DataFrame, matrices: Mapping[str, Matrix], loadings: pd
     @cache
     def row(sector: str, rating: str, months: int) -> Floats:
         if rating == DEFAULT:
-            return np.eye(states)[0]
+            return np.eye(1, states).ravel()
         found = row_over(matrices[sector], matrices[sector].ratings.index(rating), months, pd_floor)
         return np.pad(found, (states - len(found), 0))
 

@@ -50,13 +50,13 @@ class MatrixInputs:
             SELECT coalesce(valid_from, DATE '0001-01-01'), lower(sector), from_rating, to_rating, probability
             FROM transition_matrices ORDER BY ALL
         """)
-        self._versions = [(*key, _rows([c[2:] for c in same])) for key, same in groupby(cells, lambda c: c[:2])]
+        self._versions = {key: _rows([c[2:] for c in same]) for key, same in groupby(cells, lambda c: c[:2])}
         self._cleaned: dict[tuple[_Cell, ...], Matrix] = {}
 
     def on(self, day: date, sectors: Sequence[str]) -> dict[str, SectorMatrix]:
         """A sector with no matrix is left out. Each given row applies until a later one for its rating."""
         given: dict[str, dict[str, list[_Cell]]] = {}
-        for valid_from, sector, rows in self._versions:
+        for (valid_from, sector), rows in self._versions.items():
             if valid_from <= day:
                 given.setdefault(sector, {}).update(rows)
         found = {}

@@ -52,7 +52,7 @@ def issuers_by_date(stage: Stage) -> dict[date, dict[str, str]]:
 
 
 def by_date(rows: pd.DataFrame) -> dict[date, pd.DataFrame]:
-    return dict(list(rows.groupby(rows["position_date"].dt.date))) if len(rows) else {}  # type: ignore[arg-type]
+    return dict(list(rows.groupby(rows["position_date"].dt.date))) if len(rows) else {}
 
 
 def own_or_all(sector: str, given: Iterable[str]) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,13 +37,13 @@ from risk_pipeline.warehouse.windows import same_month
 CHANGE = number("change", "The relative change from the IRC reported; null if that is nil.")
 
 
-def _reported(stage: Stage) -> dict[str, object]:
+def _reported(stage: Stage) -> dict[str, Any]:
     sql = "SELECT irc, std_error, scenarios, note FROM irc ORDER BY position_date DESC LIMIT 1"
     return dict(zip(("irc", "std_error", "scenarios", "note"), stage.rows(sql)[0], strict=True))
 
 
-def _with_change(rows: pd.DataFrame, reported: object) -> pd.DataFrame:
-    return rows.assign(change=(rows["irc"].astype(float) - reported) / np.abs(reported or np.nan))  # type: ignore[call-overload, operator]
+def _with_change(rows: pd.DataFrame, reported: float) -> pd.DataFrame:
+    return rows.assign(change=(rows["irc"].astype(float) - reported) / (abs(reported) or np.nan))
 
 
 @table(

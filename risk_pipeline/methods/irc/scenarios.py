@@ -115,7 +115,6 @@ class Batch:
             )
             own[:, chosen] += weights[:, None] * (target - np.einsum("t,ts->s", weights, own[:, chosen]))
         owners = book.issuer[legs] - first
-        index: Singles
         if len(moves) > 1:
             index = np.einsum("lt,tls->ls", book.step_weights[legs].astype(np.float32), moves[:, owners])
         else:
@@ -123,7 +122,7 @@ class Batch:
         for h, leg in forced:
             self._below[h] = index[leg - legs.start] < self._bounds[h]
             self._below[h, self._targets[h][0]] = True  # whatever rounding did to a target at the bound
-        return index
+        return np.asarray(index)
 
     def losses(self) -> Floats:
         """The book's loss in each scenario."""

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from risk_pipeline.methods.arrays import Floats, Integers
 from risk_pipeline.methods.irc.book import Book
-from risk_pipeline.methods.irc.scenarios import Batch, Proposal
+from risk_pipeline.methods.irc.scenarios import Batch, Proposal, Singles
 from risk_pipeline.methods.irc.tail import LossSample
 
 _MOST_SHIFTS = 8
@@ -44,24 +44,23 @@ def tune(book: Book, confidence: float, seed: int) -> Proposal:
 def _bad_states(book: Book, radius: float) -> tuple[Floats, float]:
     """The distinct values of the factors at which a loss this many deviations out peaks, and roughly that loss.
 
-    Given the factors, the loss is taken as normal and the normal distribution as logistic: this only steers the draws.
+    Given the factors, the loss is taken as normal. That only steers the draws, so it need not be exact.
     """
     loadings = book.leg_loadings.T.astype(np.float32, order="C")
     unit = max(float(np.abs(book.losses).max()), 1e-300)
     relative = (book.losses - (book.losses * book.probabilities).sum(axis=1, keepdims=True)) / unit
     jumps, square_jumps = (np.diff(part, axis=1).T.astype(np.float32, order="C") for part in (relative, relative**2))
     best = relative[:, 0].astype(np.float32)
-    steepness = (0.85 / np.maximum(book.own_weight[book.issuer], 0.2)).astype(np.float32)
+    steepness = (1 / np.maximum(book.own_weight[book.issuer], 0.2)).astype(np.float32)
     thresholds = (np.clip(ndtri(book.tails), -40, 40).T * steepness).astype(np.float32, order="C")
     points = radius * _directions(book)
     for _ in range(6):
         systematic = np.einsum("pf,fl->pl", points.astype(np.float32), loadings) * steepness
-        slope = np.tanh(thresholds - systematic[:, None, :])
-        worse = (1 + slope) / 2
+        worse, density = _rough_normal(thresholds - systematic[:, None, :])
         means = best + np.einsum("pkl,kl->pl", worse, jumps)
         variance = np.maximum((best**2 + np.einsum("pkl,kl->pl", worse, square_jumps) - means**2).sum(axis=1), 1e-12)
         levels = means.sum(axis=1) + np.sqrt(variance * np.maximum(radius**2 - (points**2).sum(axis=1), 0))
-        pull = np.einsum("pkl,kl->pl", slope**2 - 1, jumps) * steepness / 2
+        pull = -np.einsum("pkl,kl->pl", density, jumps) * steepness
         gradient = np.einsum("pl,fl->pf", pull, loadings).astype(float)
         points = radius * gradient / np.sqrt((gradient**2).sum(axis=1) + variance)[:, None]
     kept: list[Floats] = []
@@ -69,6 +68,13 @@ def _bad_states(book: Book, radius: float) -> tuple[Floats, float]:
         if not kept or (levels[p] > levels.max() / 2 and all(((points[p] - k) ** 2).sum() > 1 for k in kept)):
             kept.append(points[p])
     return np.array(kept[:_MOST_SHIFTS]), float(levels.max()) * unit
+
+
+def _rough_normal(x: Singles) -> tuple[Singles, Singles]:
+    """The normal distribution function and density, through tanh, which is many times faster than the real thing."""
+    square = x * x
+    curve = np.tanh(x * (0.7979 + 0.03568 * square))
+    return (1 + curve) / 2, (1 - curve * curve) * (0.39895 + 0.05352 * square)
 
 
 def _directions(book: Book) -> Floats:
@@ -108,7 +114,7 @@ def _even_mixture(book: Book, shifts: Floats, forced: Integers) -> Proposal:
 def _even_shares(shifts: int, forced: int) -> Floats:
     shares = np.tile(np.concatenate([[1.0], np.full(forced, 1 / max(forced, 1))]), (shifts, 1))
     shares[0, 0] /= 4
-    return shares / shares.sum()
+    return np.asarray(shares / shares.sum())
 
 
 def _reshared(pilot: Batch, tail_shares: Floats, weights: Floats) -> Proposal:
