@@ -1,11 +1,18 @@
 """The risk-weight formula on a million facilities, against a bare numpy version of it."""
 
+from contextlib import closing
+
 import numpy as np
+from pandas import DataFrame
 from scipy.special import ndtr, ndtri
 
 from benchmarks.measure import cpu_seconds, show
-from risk_pipeline.methods.capital.regimes import CURVES
+from risk_pipeline.assets.capital.weighing import weigh
+from risk_pipeline.methods.capital.regimes import CURVES, REGIMES
 from risk_pipeline.methods.capital.weights import risk_weights
+from risk_pipeline.settings import Settings
+from risk_pipeline.warehouse.duck import connect
+from risk_pipeline.warehouse.stage import Stage
 
 FACILITIES = 1_000_000
 TARGET = 1.5
@@ -21,6 +28,29 @@ def bare_corporate(pd, lgd, maturity, turnover):
     return 12.5 * lgd * (stressed - pd) * (1 + (np.clip(maturity, 1, 5) - 2.5) * b) / (1 - 1.5 * b)
 
 
+def from_sql(classes, pd, lgd, maturity, turnover):
+    book = {
+        "curve": classes,
+        "unfloored_pd": pd,
+        "unfloored_lgd": lgd,
+        "maturity_years": maturity,
+        "turnover": turnover,
+    }
+    with closing(connect(threads=1)) as connection:
+        stage = Stage(connection, "benchmark", 2025 * 12, Settings(), {})
+        stage.define("given", DataFrame(book))
+        stage.keep(
+            "book",
+            """
+            SELECT *, ($curves)[curve + 1] AS asset_class, false AS transactor, NULL::DOUBLE AS elbe, elbe AS owed
+            FROM given
+            """,
+            curves=CURVES,
+        )
+        weights = weigh(stage, REGIMES["crr3"])
+        return cpu_seconds(lambda: stage.rows("SELECT max(($weights).risk_weight) FROM book", weights=weights))
+
+
 def main():
     random = np.random.default_rng(0)
     book = (
@@ -31,9 +61,15 @@ def main():
     )
     mixed = random.integers(0, len(CURVES), FACILITIES)
     np.testing.assert_allclose(risk_weights("crr3", "corporate", *book).risk_weight, bare_corporate(*book), rtol=1e-10)
-    bare = cpu_seconds(lambda: bare_corporate(*book), repeats=7)
+    works = [
+        lambda: bare_corporate(*book),
+        lambda: risk_weights("crr3", "corporate", *book),
+        lambda: risk_weights("crr3", mixed, *book),
+    ]
+    # In turns, so that a busy spell on the machine falls on all three.
+    bare, *times = np.min([[cpu_seconds(work, repeats=1) for work in works] for _ in range(9)], axis=0)
     show("bare numpy, a million corporates", f"{bare:.3f} CPU s")
-    for what, classes in {"corporates": "corporate", "all classes mixed": mixed}.items():
-        ours = cpu_seconds(lambda classes=classes: risk_weights("crr3", classes, *book), repeats=7)
+    for what, ours in zip(["corporates", "all classes mixed"], times, strict=True):
         result = f"{ours:.3f} CPU s, {ours / bare:.2f} times bare"
         show(f"risk_weights, {what}", result, f"{TARGET} times", ours <= TARGET * bare)
+    show("the same from SQL, as the pipeline calls it", f"{from_sql(mixed, *book):.3f} CPU s")

@@ -20,6 +20,7 @@ from risk_pipeline.assets.capital.facilities import capital
 from risk_pipeline.assets.capital.weighing import regime_in_force
 from risk_pipeline.assets.columns import NOTE, OBLIGORS, SEGMENT
 from risk_pipeline.assets.pd.defaults import default_rates
+from risk_pipeline.assets.pd.segments import pools_in_use
 from risk_pipeline.assets.pd.timing import yearly_final_months
 from risk_pipeline.methods.arrays import Floats
 from risk_pipeline.methods.capital.correlation import Implied, implied_correlation
@@ -42,7 +43,7 @@ def _yearly_cohorts(calendar: Calendar, _month: int, built: Sequence[int]) -> li
 
 
 _CORRELATIONS = [
-    ASSET_CLASS.meaning("The segment's asset class; for a pool, the one in which most of its exposure lies."),
+    ASSET_CLASS.meaning("The segment's asset class; for a pool, that of most of its exposure, if it has any."),
     integer("years", "The number of yearly cohorts."),
     number("default_rate", "The mean of their default rates."),
     number("std_dev", "The sample standard deviation of the rates."),
@@ -64,16 +65,19 @@ _CORRELATIONS = [
 def implied_correlations(stage: Stage) -> pd.DataFrame:
     """The asset correlation implied by all of each segment's yearly default rates, against the regulatory one."""
     least, regime = stage.settings.capital.min_correlation_years, regime_in_force(stage)
+    pools = pools_in_use(stage)
     rows = []
     for segment, rates, obligors, booked_class, correlation in stage.rows(_RATE_SERIES):
-        asset_class = booked_class or stage.segment_setting("asset_class", segment)
+        asset_class = booked_class or (None if segment in pools else stage.segment_setting("asset_class", segment))
         years = len(rates or ())
         row = {"segment": segment, "asset_class": asset_class, "years": years, "portfolio_correlation": correlation}
         if years < least:
             rows.append(row | {"note": f"History too short: {years} of the {least} yearly cohorts needed."})
             continue
         found = implied_correlation(rates, obligors)
-        regulatory = float(risk_weights(regime, asset_class, found.default_rate, 1).correlation)
+        regulatory = (
+            float(risk_weights(regime, asset_class, found.default_rate, 1).correlation) if asset_class else None
+        )
         rows.append(row | asdict(found) | {"regulatory_correlation": regulatory, "note": _correlation_note(found)})
     return pd.DataFrame(rows, columns=["segment", *(column.name for column in _CORRELATIONS)])
 

@@ -44,5 +44,5 @@ def regime_months(calendar: Calendar) -> list[int]:
 
 
 def _period_ends(calendar: Calendar, period: int) -> list[int]:
-    months = facility_months(calendar)
+    months = list(facility_months(calendar))
     return [month for month in months if month == months[0] or (month + 1) % period == 0]

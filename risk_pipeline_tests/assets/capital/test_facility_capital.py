@@ -40,7 +40,7 @@ def under(tmp_path_factory):
     """Builds the one book under more settings, and gives its capital by facility."""
     home = make_home(tmp_path_factory.mktemp("capital"), **book(LOANS))
 
-    def capital(settings, *tables):
+    def capital(settings):
         home.settings_file.write_text(SETTINGS + settings)
         build(home, "capital")
         return by_key(frame(home, "FROM capital"), "facility_id")
