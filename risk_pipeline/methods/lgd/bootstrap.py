@@ -48,13 +48,13 @@ def draw_means(values: ArrayLike, size: int, draws: int, random: np.random.Gener
             places = random.integers(stop - start, size=batch.shape)
             places += np.arange(len(batch))[:, None] * (stop - start)
             batch += _run_sums(shuffles[:, start:stop], run).take(places)
-    return np.asarray(sums.ravel()[:draws] / size)
+    return sums.ravel()[:draws] / size
 
 
 def _run_sums(rings: Floats, run: int) -> Floats:
     if run == 1:
         return rings
-    totals = np.concatenate([rings, rings[:, :run]], axis=1).cumsum(axis=1)
+    totals: Floats = np.concatenate([rings, rings[:, :run]], axis=1).cumsum(axis=1)
     return totals[:, run:] - totals[:, :-run]
 
 
