@@ -20,11 +20,12 @@ from risk_pipeline.pipeline.session import open_session
 from risk_pipeline.pipeline.survey import select_tables
 from risk_pipeline.settings import Settings
 from risk_pipeline.warehouse.duck import connect
+from risk_pipeline.warehouse.sql import Sql
 from risk_pipeline.warehouse.stage import Stage
 
 FACILITIES, PEER_FACILITIES, MONTHS = 1_000_000, 100_000, 120
 LIFETIME_ECL = """
-    SELECT ead * lgd * loss.lifetime AS ecl FROM (SELECT ead, lgd, loss(curve_row, $terms) AS loss FROM book)
+    SELECT ead * lgd * loss.lifetime AS ecl FROM (SELECT ead, lgd, loss(curve_row, $terms) AS loss FROM $book)
 """
 
 
@@ -59,27 +60,28 @@ def against_the_peer():
     few = book[:PEER_FACILITIES]
     marginal, exposure = matrices(curves, few)
     arguments = marginal, few["lgd"].to_numpy(), exposure, few["interest_rate"].to_numpy(), np.arange(1, MONTHS + 1)
-    peer = PEER_FACILITIES / cpu_seconds(lambda: ecl_scenario(*arguments, MONTHS, "end-of-period"), repeats=5)
-    making = PEER_FACILITIES / cpu_seconds(lambda: matrices(curves, few))
-    show(
-        "riskvalidation, facilities per CPU second",
-        f"{peer:,.0f}; with its matrices {1 / (1 / peer + 1 / making):,.0f}",
-    )
-
-    with (
-        closing(connect(threads=1)) as connection,
-        closing(Stage(connection, "ecl", 2024 * 12, Settings(), {})) as stage,
-    ):
-        stage.define("frame", book)
-        stage.keep("book", "FROM frame")
+    with closing(connect(threads=1)) as connection:
+        stage = Stage(connection, "ecl", 2024 * 12, Settings(), {})
         define_loss_function(stage, "loss", Outlook([curves]))
-        stage.define("lifetime", LIFETIME_ECL, terms=TERMS)
-        ours = FACILITIES / cpu_seconds(lambda: stage.rows("SELECT max(ecl) FROM lifetime"), repeats=5)
-        found = stage.arrays("FROM lifetime")["ecl"][:PEER_FACILITIES]
-        show("the pipeline's SQL function", f"{ours:,.0f}, {ours / peer:.1f} times", "5 times", ours >= 5 * peer)
-        connection.execute("UPDATE _kept_book SET amortisation = 'annuity'")
-        annuities = FACILITIES / cpu_seconds(lambda: stage.rows("SELECT max(ecl) FROM lifetime"))
-        show("the same, all annuities", f"{annuities:,.0f}, {annuities / peer:.1f} times")
+        stage.define("frame", book)
+        stage.keep("mixed", "FROM frame")
+        stage.keep("annuities", "SELECT * REPLACE ('annuity' AS amortisation) FROM frame")
+        for name in ("mixed", "annuities"):
+            stage.define(f"ecl_of_{name}", LIFETIME_ECL, terms=TERMS, book=Sql(name))
+        work = [
+            (PEER_FACILITIES, lambda: ecl_scenario(*arguments, MONTHS, "end-of-period")),
+            (PEER_FACILITIES, lambda: matrices(curves, few)),
+            (FACILITIES, lambda: stage.rows("SELECT max(ecl) FROM ecl_of_mixed")),
+            (FACILITIES, lambda: stage.rows("SELECT max(ecl) FROM ecl_of_annuities")),
+        ]
+        # In turns, so that a busy spell on the machine does not favour one of them.
+        speeds = [[count / cpu_seconds(call, repeats=1) for count, call in work] for _ in range(7)]
+        found = stage.arrays("FROM ecl_of_mixed")["ecl"][:PEER_FACILITIES]
+    peer, making, ours, annuities = np.max(speeds, axis=0)
+    show("riskvalidation, facilities per CPU second", f"{peer:,.0f}")
+    show("the same, with making its matrices", f"{1 / (1 / peer + 1 / making):,.0f}")
+    show("the pipeline's SQL function", f"{ours:,.0f}, {ours / peer:.1f} times", "5 times", ours >= 5 * peer)
+    show("the same, all annuities", f"{annuities:,.0f}, {annuities / peer:.1f} times")
     gap = np.abs(found / ecl_scenario(*arguments, MONTHS, "end-of-period") - 1).max()
     show("largest relative difference", f"{gap:.0e}", "1e-9", gap < 1e-9)
 

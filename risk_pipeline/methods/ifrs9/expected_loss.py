@@ -11,6 +11,7 @@ month to reach a in the last of n months. Then
 where 1 - z = x (monthly PD + monthly rate), and 1 - z^12 = x^12 (yearly PD + yearly rate): sums that lose no digits.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ class LossModel:
                 terms = rows[part], months[part], decay[part], slope[part]
                 each = [(weight, add_up(years, *terms)) for weight, years in self._scenarios]
                 for horizon in range(2):
-                    sums[horizon, part] = sum(weight * found[horizon] for weight, found in each)
+                    sums[horizon][part] = reduce(np.add, (weight * found[horizon] for weight, found in each))
         return sums
 
 
