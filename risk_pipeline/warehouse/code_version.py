@@ -18,7 +18,9 @@ from risk_pipeline.warehouse.schema import Column
 from risk_pipeline.warehouse.sql import Sql, bind
 from risk_pipeline.warehouse.table import Table
 
-_CALCULATING = tuple(f"risk_pipeline.{part}" for part in ("assets", "methods", "inputs", "months"))
+_CALCULATING = tuple(
+    f"risk_pipeline.{part}" for part in ("assets", "methods", "inputs", "months", "warehouse.functions")
+)
 _Name = tuple[str, str]
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from risk_pipeline.assets.ifrs9.functions import define_function
 from risk_pipeline.methods.arrays import Floats, Integers
 from risk_pipeline.methods.capital.regimes import CURVES, REGIMES, Regime, SupportingFactor
 from risk_pipeline.methods.capital.weights import Weights, risk_weights
+from risk_pipeline.warehouse.functions import define_function
 from risk_pipeline.warehouse.sql import Sql, literal
 from risk_pipeline.warehouse.stage import Stage
 

@@ -5,7 +5,6 @@ import numpy as np
 from risk_pipeline.assets.columns import DRAWN, FACILITY_ID, HOME_SEGMENT, NOTE, OBLIGOR_ID, SCORE, SEGMENT
 from risk_pipeline.assets.ifrs9.curve_book import read_curves, with_scenarios
 from risk_pipeline.assets.ifrs9.curves import pd_hazards
-from risk_pipeline.assets.ifrs9.functions import define_function
 from risk_pipeline.assets.ifrs9.provisions.scenarios import scenario_shifts
 from risk_pipeline.assets.ifrs9.timing import facility_months
 from risk_pipeline.assets.inputs import INPUT_TABLES
@@ -15,6 +14,7 @@ from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.assets.pd.scale import define_scale
 from risk_pipeline.methods.arrays import Integers
 from risk_pipeline.methods.ifrs9.lifetime_ratio import Ratios, lifetime_ratios
+from risk_pipeline.warehouse.functions import define_function
 from risk_pipeline.warehouse.schema import flag, integer, number, text
 from risk_pipeline.warehouse.sql import Sql, sql_file
 from risk_pipeline.warehouse.stage import Query, Stage

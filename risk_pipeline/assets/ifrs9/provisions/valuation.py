@@ -1,8 +1,8 @@
 """The loss model as SQL functions, for every table that values facilities."""
 
-from risk_pipeline.assets.ifrs9.functions import define_function
 from risk_pipeline.methods.ifrs9.expected_loss import AMORTISATIONS, LossModel, LossRates
 from risk_pipeline.methods.ifrs9.term_structure import Outlook
+from risk_pipeline.warehouse.functions import define_function
 from risk_pipeline.warehouse.sql import Sql, lookup
 from risk_pipeline.warehouse.stage import Stage
 
