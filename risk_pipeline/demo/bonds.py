@@ -144,7 +144,7 @@ def _positions(random: np.random.Generator, issuers: pd.DataFrame, days: list[da
     notches = np.where(held["rating"] == 0, "", np.repeat(random.choice(["+", "", "-"], len(issuers)), 2))
     years = random.uniform(2, 9, count)
     side = np.where(~repriced & (random.random(count) < 0.25), -1, 1)
-    size = side * random.lognormal(np.log(3e5), 0.5, count) * np.where(government, 2, 1)
+    size = side * random.lognormal(np.log(3e5), 0.3, count) * np.where(government, 1.5, 1)
     terms = pd.DataFrame(
         {
             "position_id": [f"P{n + 1:03d}" for n in range(count)],

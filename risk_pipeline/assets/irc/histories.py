@@ -42,7 +42,7 @@ class Histories:
         self.scale = stage.settings.irc.rating_scale
 
     @cached_property
-    def _actions(self) -> pd.DataFrame:
+    def _actions(self) -> tuple[Actions, pd.Categorical]:
         irc = self._stage.settings.irc
         tests = [
             f"{sign} list_contains({literal([v.lower() for v in values])}, lower(coalesce({history_column(name)}, '')))"
@@ -59,19 +59,20 @@ class Histories:
         )
         places = {rating: place(rating, [*self.scale, DEFAULT]) for rating in actions["rating"].unique()}
         states = actions["rating"].map(places).where(actions["inside"]).astype(float).fillna(WITHDRAWN)
-        return actions.assign(state=states)
+        issuer, day, state = (column.to_numpy(np.int64) for column in (actions["issuer"], actions["day"], states))
+        return Actions(issuer, day, state, len(self.scale)), pd.Categorical(actions["sector"])
 
     def estimate(self, on: date, sector: str, method: str, years: int) -> EstimatedMatrix | None:
         """Over the years up to a date, or up to a year after the last action if that is sooner."""
-        known = self._actions[self._actions["day"] <= on.toordinal()]
-        if known.empty:
+        every, sectors = self._actions
+        known = every.day <= on.toordinal()
+        if not known.any():
             return None
-        end = min(on, date.fromordinal(int(known["day"].max()) + 366))
+        end = min(on, date.fromordinal(int(every.day[known].max()) + 366))
         if end < on:
             self._stage.warn(f"rating_histories stops over a year before some positions: it is counted up to {end}.")
-        state = known["state"] if sector == ALL else known["state"].where(known["sector"] == sector, WITHDRAWN)
-        issuer, day, states = (column.to_numpy(np.int64) for column in (known["issuer"], known["day"], state))
-        actions = Actions(issuer, day, states, len(self.scale))
+        state = every.state if sector == ALL else np.where(sectors == sector, every.state, WITHDRAWN)
+        actions = Actions(every.issuer[known], every.day[known], state[known], every.ratings)
         days = np.array([years_before(end, back).toordinal() for back in range(years, -1, -1)])
         return cohort_matrix(actions, days) if method == "cohort" else duration_matrix(actions, days[0], days[-1])
 

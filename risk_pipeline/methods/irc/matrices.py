@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -39,7 +40,7 @@ class Matrix:
             reach += [int(r) for r in np.flatnonzero(self._usable(known)[:-1]) if r not in reach]
         states = [*sorted(reach), len(self.ratings)]
         square = np.vstack([self.probabilities[np.ix_(states[:-1], states)], np.eye(len(states))[-1]])
-        short, error = root(square, months)
+        short, error = _known_root(tuple(map(tuple, square.tolist())), months)
         if not error <= tolerance:
             raise UnusableRowError(f"the matrix has no valid root for {months} months: a cell is off by {error:.3f}")
         found = np.zeros(len(self.ratings) + 1)
@@ -97,6 +98,11 @@ def _clean_row(cells: Sequence[tuple[str, float]], columns: Sequence[str], toler
     if abs(row.sum() - 1) > tolerance + 1e-12:
         raise UnusableRowError(f"sums to {100 * row.sum():.6g}%")
     return np.asarray(row[:-1] / row[:-1].sum())
+
+
+@lru_cache(maxsize=256)
+def _known_root(annual: tuple[tuple[float, ...], ...], months: int) -> tuple[Floats, float]:
+    return root(np.array(annual), months)
 
 
 def root(annual: Floats, months: int) -> tuple[Floats, float]:

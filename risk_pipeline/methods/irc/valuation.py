@@ -9,6 +9,7 @@ from risk_pipeline.methods.arrays import Flags, Floats
 from risk_pipeline.methods.irc.spreads import Curve
 
 BASIS_POINT = 1e-4
+_MOST_STEPS = 50
 _LONGEST_YEARS = 100
 """A perpetual bond, often dated 9999, is valued as if it matured then."""
 
@@ -50,15 +51,19 @@ def reprice(price: Floats, coupon: Floats, years: Floats, now: Curve, others: Se
     flows, times = cash_flows(coupon, years)
     spreads = now.at(times) * BASIS_POINT
     lowest = spreads.min(axis=1, keepdims=True)
-    low, high = np.full((len(price), 1), -2.0), np.full((len(price), 1), 6.0)  # bounds of log(1 + yield)
-    for _ in range(56):
-        middle = (low + high) / 2
-        too_dear = (present_value(flows, times, np.expm1(middle) + spreads - lowest) > price)[:, None]
-        low, high = np.where(too_dear, middle, low), np.where(too_dear, high, middle)
-    base = np.expm1(low) - lowest
+    level = np.zeros_like(lowest)
+    for _ in range(_MOST_STEPS):  # Newton's method, in which the log price is nearly linear in log(1 + rate)
+        growth = np.exp(level) + spreads - lowest
+        values = flows * growth**-times
+        duration = (values * times / growth).sum(axis=1) * np.exp(level[:, 0]) / values.sum(axis=1)
+        moved = np.clip(level + (np.log(values.sum(axis=1) / price) / duration)[:, None], -2, 6)
+        level, step = moved, np.abs(moved - level).max()
+        if step < 1e-12:
+            break
+    base = np.expm1(level) - lowest
     rates = [np.maximum(base + curve.at(times) * BASIS_POINT, -0.9) for curve in (now, *others)]
-    today, *values = (present_value(flows, times, rate) for rate in rates)
-    return np.column_stack(values) * (price / today)[:, None]
+    today, *elsewhere = (present_value(flows, times, rate) for rate in rates)
+    return np.column_stack(elsewhere) * (price / today)[:, None]
 
 
 def values_by_rating(bonds: Bonds, start: int, curves: Sequence[Curve | None], recovery_rate: float) -> Floats:

@@ -100,3 +100,10 @@ def test_full_repricing_is_anchored_to_the_market_value():
     today = brentq(lambda rate: price(rate) - 97, 0, 1)
     values = values_by_rating(bond(-100, -97, coupon=0.04, years=2.5), 1, flat(50, 150, 450), 0.4)
     assert -values[0] == pytest.approx([price(today - 0.01), 97, price(today + 0.03), 40])
+
+
+@pytest.mark.parametrize(("price", "years"), [(5, 30), (170, 30), (99, 0.01), (60, 1.5)])
+def test_a_zero_coupon_bond_reprices_in_closed_form_at_any_price(price, years):
+    growth = (100 / price) ** (1 / years)
+    values = values_by_rating(bond(100, price, coupon=0, years=years), 0, flat(100, 300), 0)
+    assert values[0, 1] == pytest.approx(100 / (growth + 0.02) ** years)
