@@ -21,7 +21,7 @@ _PDS = np.array([0, 0.0002, 0.0007, 0.0022, 0.011, 0.045, 0.22])
 _SPREAD_LEVELS = {"corporate": 0.9, "financial": 1.1, "government": 1.0}
 _RECOVERIES = {"corporate": 0.42, "financial": 0.35, "government": 0.5}
 _INDICES = ["index_banks", "index_industry", "index_utilities", "index_sovereigns", "index_gold", "index_shipping"]
-_HELD = {"corporate": 22, "financial": 12, "government": 6}
+_HELD = {"corporate": 14, "financial": 8, "government": 6}
 _POSITION_MONTHS, _QUOTE_MONTHS, _PRICE_MONTHS, _HISTORY_YEARS = 3, 12, 60, 15
 
 
@@ -56,7 +56,7 @@ def _issuers(random: np.random.Generator) -> pd.DataFrame:
     return issuers.assign(
         rating=random.choice(6, len(issuers), p=[0.04, 0.1, 0.24, 0.34, 0.2, 0.08]),
         driver=own_index.astype(int),
-        r_squared=random.uniform(0.3, 0.55, len(issuers)),
+        r_squared=random.uniform(0.4, 0.6, len(issuers)),
     )
 
 
@@ -87,11 +87,11 @@ def _prices(random: np.random.Generator, issuers: pd.DataFrame, days: list[date]
         size=(len(days), len(share))
     )
     moves = pd.DataFrame(own, days, issuers["issuer"].tolist())
-    listed = moves[issuers["issuer"][issuers["sector"] != "government"]].drop(columns="COR22")
+    listed = moves[issuers["issuer"][issuers["sector"] != "government"]].drop(columns="COR14")
     prices = 100 * pd.concat([0.022 * pd.DataFrame(indices, days, _INDICES), 0.035 * listed], axis=1).cumsum().map(
         np.exp
     )
-    prices.loc[days[-70:], "COR03"] /= 3
+    prices["COR03"] /= np.where(np.arange(len(days)) < len(days) - 70, 1, 3)
     prices.loc[days[-100:-90], "FIN02"] = np.nan
     prices.loc[days[-30:], "COR08"] = np.nan
     long = prices.round(3).reset_index(names="date").melt("date", var_name="series", value_name="price")
@@ -116,11 +116,11 @@ def _quotes(random: np.random.Generator, issuers: pd.DataFrame, moves: pd.DataFr
 
 def _rating_histories(random: np.random.Generator, last_month: int) -> pd.DataFrame:
     """A wider market of companies, whose ratings are reviewed each June."""
-    count, last_june = 1600, last_month - (last_month - 5) % 12
+    count, last_june = 1000, last_month - (last_month - 5) % 12
     names, sectors = np.array([f"R{n:04d}" for n in range(count)]), np.resize(["corporate", "financial"], count)
     bounds = np.vstack([_one_year_matrix(), np.eye(8)[7]]).cumsum(axis=1)[:, :-1]
     state, before = random.choice(7, count, p=[0.04, 0.12, 0.28, 0.3, 0.15, 0.08, 0.03]), np.full(count, -1)
-    actions = []
+    actions: list[pd.DataFrame] = []
     for back in range(_HISTORY_YEARS, -1, -1):
         year = {"issuer": names, "sector": sectors, "rating": np.array([*_RATINGS, "D"])[state]}
         actions.append(pd.DataFrame({"date": month_end(last_june - 12 * back)} | year)[state != before])

@@ -59,7 +59,7 @@ class Histories:
         )
         places = {rating: place(rating, [*self.scale, DEFAULT]) for rating in actions["rating"].unique()}
         states = actions["rating"].map(places).where(actions["inside"]).astype(float).fillna(WITHDRAWN)
-        issuer, day, state = (column.to_numpy(np.int64) for column in (actions["issuer"], actions["day"], states))
+        issuer, day, state = np.array([actions["issuer"], actions["day"], states], dtype=np.int64)
         return Actions(issuer, day, state, len(self.scale)), pd.Categorical(actions["sector"])
 
     def estimate(self, on: date, sector: str, method: str, years: int) -> EstimatedMatrix | None:

@@ -156,6 +156,15 @@ def test_loadings_come_from_clean_prices_up_to_the_position_date(tmp_path):
     assert faults == [("Acme", "jump", 1), ("Bolt", "gap", 5), ("Bolt", "jump", 1)]
 
 
+@pytest.mark.parametrize(("frequency", "returns"), [("daily", 103), ("monthly", 23)])
+def test_named_drivers_are_all_used_at_the_frequency_asked_for(tmp_path, frequency, returns):
+    """Two years hold 104 or 24 returns, less the split. Daily returns run between the days that have prices."""
+    settings = f'drivers = ["Noise", "Index"]\nreturn_frequency = "{frequency}"\nreturn_years = 2'
+    home = home_of(tmp_path, settings=settings, market_prices=weekly_prices())
+    build(home, "irc_loadings")
+    assert rows(home, "SELECT driver, returns FROM irc_loadings ORDER BY 1") == [("Index", returns), ("Noise", returns)]
+
+
 @pytest.mark.parametrize(
     "prices", ["2001-01-05,Index,1\n", "2024-06-07,Index,1\n2024-06-07,Acme,2\n", "2024-06-07,Acme,2\n"]
 )
