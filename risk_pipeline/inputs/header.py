@@ -16,7 +16,7 @@ Row = tuple[int, Sequence[str]]
 
 MATRIX_FIELDS = ("from_rating", "to_rating", "probability")
 _MATRIX_CORNER = ("from", "rating", "from/to", "from\\to")
-_MATRIX_TOTALS = ("total", "totale", "sum")
+MATRIX_TOTALS = ("total", "totale", "sum")
 
 
 @dataclass(frozen=True)
@@ -150,12 +150,18 @@ def _is_data(file: InputFile, header: Header, cells: Sequence[str]) -> bool:
     return bool(figures) and all(texts) and all(re.match(r"\W*[0-9]", text) for text in figures)
 
 
+def _is_note(name: str, first_cell: str) -> bool:
+    """A column beside a matrix that holds words, under a name too long for a rating."""
+    return len(squash(name)) > 3 and bool(re.match(r"\s*[^\W\d]", first_cell))
+
+
 def _as_matrix(row: int | None, names: Sequence[str], fields: dict[str, int], below: Sequence[str]) -> Header | None:
     free = [i for i in range(len(names)) if i not in fields.values()]
     if "to_rating" in fields or "probability" in fields or len(free) < 2:
         return None
     corner = fields.get("from_rating", next((i for i in free if squash(names[i]) in _MATRIX_CORNER), free[0]))
-    columns = [i for i in free if i != corner and squash(names[i]) not in ("", *_MATRIX_TOTALS)]
+    notes = [i for i in free if i < len(below) and _is_note(names[i], below[i])]
+    columns = [i for i in free if i not in (corner, *notes) and squash(names[i]) not in ("", *MATRIX_TOTALS)]
     labels = {names[i].strip().lower() for i in columns}
     first_rating = below[corner].strip().lower() if corner < len(below) else None
     if len(labels) < 2 or not labels & {"d", "default", first_rating}:

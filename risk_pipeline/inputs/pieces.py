@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 
 import duckdb
+import numpy as np
 
 from risk_pipeline.inputs.file import InputFile, Piece
 from risk_pipeline.inputs.spec import InputSpec
@@ -59,21 +60,30 @@ def write_pieces(
 
 def read_back(connection: Connection, spec: InputSpec, files: Sequence[Path], checked: Sequence[str]) -> Written | None:
     """Counts and hashes each piece. None if a value of a ``checked`` field is out of range, or empty and required."""
-    key = ", ".join(map(identifier, spec.key)) or "source_row"
     ends = "".join(f", min({identifier(name)}), max({identifier(name)})" for name in spec.sets_axis)
-    aggregates = f"count(*), {content_sql(spec.columns)}, count(DISTINCT hash({key})), {_sound(spec, checked)}{ends}"
+    aggregates = f"count(*), {content_sql(spec.columns)}, {_sound(spec, checked)}{ends}"
     pieces, days = [], list[date]()
     for batch in _batches(files):
+        unique = _has_unique_keys(connection, spec, batch)
         position, grouping = ("0", "") if len(batch) == 1 else ("file_index", " GROUP BY 1")
         source = f"SELECT {position}, min(reporting_date), {aggregates} FROM {read_parquet(batch)}{grouping}"
-        for index, end, rows, hash_sum, keys, sound, *extremes in connection.execute(source).fetchall():
+        for index, end, rows, hash_sum, sound, *extremes in connection.execute(source).fetchall():
             if not sound:
                 return None
             if rows:
-                pieces.append(Piece(month_of(end), str(batch[index]), rows, hash_sum, keys == rows))
+                pieces.append(Piece(month_of(end), str(batch[index]), rows, hash_sum, unique))
             days += filter(None, extremes)
     span = [month_of(min(days)), month_of(max(days))] if days else []
     return Written(sorted(pieces, key=lambda piece: (piece.month, piece.file)), span)
+
+
+def _has_unique_keys(connection: Connection, spec: InputSpec, files: Sequence[Path]) -> bool:
+    """Sorting the keys' hashes is several times faster than counting the distinct ones."""
+    if not spec.key:
+        return False
+    sql = f"SELECT hash({', '.join(map(identifier, spec.key))}) AS key FROM {read_parquet(files)}"
+    hashes = np.sort(connection.execute(sql).fetchnumpy()["key"])
+    return not (hashes[1:] == hashes[:-1]).any()
 
 
 def _extra(typed: Typed) -> dict[str, str]:

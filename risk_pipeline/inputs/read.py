@@ -102,13 +102,29 @@ def _only_month(connection: Connection, file: InputFile, cells: Cells, first_mon
     return month_of(first) if dated and month_of(first) == month_of(last) else None
 
 
+def _likely_day(file: InputFile, cells: Cells) -> date | None:
+    """The date of all the first rows of a monthly extract. Trying it on the rest is cheaper than splitting them."""
+    position = cells.header.fields.get(file.spec.dated_by)
+    if position is None or not file.spec.monthly:
+        return None
+    texts = {"".join(row[position : position + 1]) for row in cells.first_rows}
+    try:
+        return date.fromisoformat(texts.pop()) if len(texts) == 1 else None
+    except ValueError:
+        return None
+
+
 def _read_plain(
     connection: Connection, file: InputFile, cells: Cells, month: int | None, first_month: int, scratch: Path
 ) -> Reading | None:
     typed = None if cells.problems else plain_reading(file, cells)
     if typed is None:
         return None
-    files = write_pieces(connection, file, replace(typed, doubt=typed.doubt or "false"), month, first_month, scratch)
+    doubt, files = typed.doubt or "false", None
+    if day := _likely_day(file, cells):
+        one_day = f"c{cells.header.fields[file.spec.dated_by]} IS DISTINCT FROM '{day}' OR {doubt}"
+        files = write_pieces(connection, file, replace(typed, doubt=one_day), month_of(day), first_month, scratch)
+    files = files or write_pieces(connection, file, replace(typed, doubt=doubt), month, first_month, scratch)
     if files is not None and (written := read_back(connection, file.spec, files, list(typed.values))):
         return _reading(file, cells, written, (), {})
     for unsound in files or ():

@@ -22,6 +22,11 @@ def test_the_first_quoted_field_may_come_late():
     assert column("obligor_id", lines(*[ROW.format(1, 1)] * 30_000, ROW.format('"Rossi, SpA"', 1)))[-1] == "Rossi, SpA"
 
 
+def test_a_late_row_may_be_of_another_month():
+    reading, _ = read(obligors(",", reporting_date=["2024-01-31"] * 300 + ["2024-02-29"]))
+    assert [piece.rows for piece in reading.pieces] == [300, 1]
+
+
 def test_an_italian_row():
     (row,) = read("obligor_id;segment;status;reporting_date;drawn\n1;sme;Bonis;31/01/24;1.234,56\n")[1]
     assert (row["reporting_date"], row["drawn"], row["status"]) == (date(2024, 1, 31), 1234.56, "performing")
@@ -170,8 +175,10 @@ def test_a_printed_matrix_becomes_cells(corner):
     }
 
 
-def test_a_printed_matrix_may_have_sectors_dates_and_a_total():
-    assert matrix("sector,from,valid_from,A,D,Total\nbanks,A,2020-01-01,0.9,0.1,1\n") == {
+def test_a_printed_matrix_may_have_sectors_dates_totals_and_notes():
+    assert matrix(
+        "sector,from,valid_from,A,D,Total,source\nbanks,A,2020-01-01,0.9,0.1,1,own\n,Total,,0.9,0.1,1,\n"
+    ) == {
         ("banks", "A", "A", date(2020, 1, 1)): 0.9,
         ("banks", "A", "D", date(2020, 1, 1)): 0.1,
     }

@@ -85,7 +85,7 @@ def test_a_null_marker_is_a_name_in_an_id_but_empty_in_optional_text(delimiter):
 def test_text_is_tidied_the_same_way_in_every_file():
     untidy = ["Società", "Societa\u0300", " Società\u00a0", "Società\x00"]
     assert column("segment", obligors(",", segment=untidy)) == ["Società"] * 4
-    assert column("segment", obligors(",", segment=["sme\t"])) == ["sme"]
+    assert column("segment", obligors(",", segment=["sme\t", "s\u00a0me"])) == ["sme", "s me"]
 
 
 @pytest.mark.parametrize("text", ["1.23457E+15", "#REF!", ""])

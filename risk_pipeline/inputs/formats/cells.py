@@ -27,6 +27,8 @@ class Cells:
     point_by_default: bool = False
     """Whether the format makes 1.234 a decimal number, unless other values say otherwise."""
     marks_exact: bool = False
+    first_rows: Sequence[Sequence[str]] = ()
+    """Of a text file. They may suggest a faster way to read it, but never decide a value."""
 
 
 def spool(rows: Iterable[Row], width: int, work: Path) -> str:

@@ -68,7 +68,7 @@ def open_delimited(file: InputFile, work: Path, row_by_row: bool) -> Cells | Non
         problems += faults.problems.values()
     how = [f"{_DELIMITERS[delimiter]}-separated", encoding_name(text.encoding), *header_notes(header)]
     warnings = list(header_warnings(file, header))
-    return Cells(relation, header, how, problems, warnings, point_by_default=delimiter == ",")
+    return Cells(relation, header, how, problems, warnings, point_by_default=delimiter == ",", first_rows=below)
 
 
 def _dialect(file: InputFile, head: Sequence[str]) -> tuple[str, Header, list[Row]]:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from risk_pipeline.inputs.formats.cells import Cells
-from risk_pipeline.inputs.header import Header
-from risk_pipeline.inputs.values.text import as_text, clean
+from risk_pipeline.inputs.header import MATRIX_TOTALS, Header
+from risk_pipeline.inputs.values.text import as_text, clean, is_among
 from risk_pipeline.warehouse.sql import literal
 
 
@@ -20,12 +20,14 @@ def one_row_per_cell(cells: Cells) -> Cells:
         "to_rating": f"unnest({literal(list(header.others))})",
         "probability": f"unnest(list_transform([{probabilities}], {zeros}))",
     }
+    total = is_among(f"lower({columns['from_rating']})", MATRIX_TOTALS)
     select = ", ".join(f"{column} AS c{i}" for i, column in enumerate(columns.values()))
     return replace(
         cells,
         relation=f"(SELECT source_row, {select} FROM {cells.relation} "
-        f"WHERE coalesce({', '.join(text.values())}) IS NOT NULL)",
+        f"WHERE coalesce({', '.join(text.values())}) IS NOT NULL AND ({total}) IS NOT true)",
         header=Header(header.row, header.names, {name: i for i, name in enumerate(columns)}, {}),
         how=[*cells.how, "a column for each rating"],
         types={},
+        first_rows=(),
     )

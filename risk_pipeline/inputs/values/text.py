@@ -22,8 +22,9 @@ def is_tidy(text: str) -> str:
 
 
 def clean(text: str) -> str:
-    """Without blanks around it, with accents in one form, and null if nothing is left."""
-    trimmed = f"nullif(nfc_normalize(regexp_replace({text}, '^{_BLANKS}|{_BLANKS}$', '', 'g')), '')"
+    """Without blanks around it, with spaces and accents in one form, and null if nothing is left."""
+    spaced = f"replace({text}, chr(160), ' ')"
+    trimmed = f"nullif(nfc_normalize(regexp_replace({spaced}, '^{_BLANKS}|{_BLANKS}$', '', 'g')), '')"
     return f"CASE WHEN {is_tidy(text)} THEN {text} ELSE {trimmed} END"
 
 
