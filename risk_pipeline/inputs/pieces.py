@@ -36,8 +36,10 @@ def write_pieces(
     """None if a row is in doubt. ``month`` is that of every row, if it is known."""
     spec, folder = file.spec, scratch / uuid.uuid4().hex
     day = typed.values.get(spec.dated_by, "NULL::DATE")
-    end = f"greatest(last_day({day}), {literal(month_end(first_month))})"
-    end = end if month is None else literal(month_end(max(month, first_month)))
+    end = f"last_day({day})"
+    if spec.dated_by not in spec.sets_axis:
+        end = f"greatest({end}, {literal(month_end(first_month))})"
+    end = end if month is None else literal(month_end(month if spec.sets_axis else max(month, first_month)))
     values = {f.name: "false" for f in spec.fields if f.kind == "flag"} | dict(typed.values)
     values |= {"reporting_date": end} | _extra(typed)
     columns = ", ".join(f"{values.get(c.name, f'NULL::{c.type}')} AS {identifier(c.name)}" for c in spec.columns)

@@ -103,13 +103,18 @@ def _only_month(connection: Connection, file: InputFile, cells: Cells, first_mon
 
 
 def _likely_day(file: InputFile, cells: Cells) -> date | None:
-    """The date of all the first rows of a monthly extract. Trying it on the rest is cheaper than splitting them."""
+    """The date of the first and last rows of a monthly extract. Trying it on the rest spares a split."""
     position = cells.header.fields.get(file.spec.dated_by)
     if position is None or not file.spec.monthly:
         return None
     texts = {"".join(row[position : position + 1]) for row in cells.first_rows}
+    if len(texts) != 1:
+        return None
+    with file.path.open("rb") as data:
+        data.seek(max(0, file.path.stat().st_size - 1000))
+        tail = data.read()
     try:
-        return date.fromisoformat(texts.pop()) if len(texts) == 1 else None
+        return date.fromisoformat(text) if (text := texts.pop()).encode() in tail else None
     except ValueError:
         return None
 

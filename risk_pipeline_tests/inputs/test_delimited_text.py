@@ -27,6 +27,10 @@ def test_a_late_row_may_be_of_another_month():
     assert [piece.rows for piece in reading.pieces] == [300, 1]
 
 
+def test_a_missing_date_is_refused_in_an_otherwise_plain_file():
+    assert places(problem(obligors(",", reporting_date=["2024-01-31", ""]))) == [(3, None)]
+
+
 def test_an_italian_row():
     (row,) = read("obligor_id;segment;status;reporting_date;drawn\n1;sme;Bonis;31/01/24;1.234,56\n")[1]
     assert (row["reporting_date"], row["drawn"], row["status"]) == (date(2024, 1, 31), 1234.56, "performing")

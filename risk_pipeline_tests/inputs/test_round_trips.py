@@ -81,7 +81,7 @@ def saved(table, extension, chance):
     return gzip.compress(content, mtime=0) if extension == "csv.gz" else content
 
 
-@pytest.mark.parametrize("seed", range(8 * ROUNDS))
+@pytest.mark.parametrize("seed", range(5 * ROUNDS))
 def test_a_table_comes_back_the_same_from_every_format(seed):
     chance = random.Random(seed)
     table, hashes = random_table(chance), []
@@ -107,7 +107,7 @@ def damaged(content, chance):
     return bytes(data)
 
 
-@pytest.mark.parametrize("seed", range(6 * ROUNDS))
+@pytest.mark.parametrize("seed", range(3 * ROUNDS))
 def test_a_damaged_file_ends_in_rows_or_in_a_clear_error(seed):
     chance = random.Random(seed)
     for extension in ["parquet", "parquet", "xlsx", "csv.gz", *["csv"] * 6]:

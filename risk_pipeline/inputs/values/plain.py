@@ -19,7 +19,7 @@ def plain_reading(file: InputFile, cells: Cells) -> Typed | None:
     settings = file.settings
     if not cells.point_by_default or settings.values or settings.date_format or settings.decimal == ",":
         return None
-    values, doubts = {}, []
+    values, doubts = {}, list[str]()
     for f in file.spec.fields:
         if (i := cells.header.fields.get(f.name)) is not None:
             found = _stored(f, f"c{i}", cells.types[i]) if i in cells.types else _written(file, f, f"c{i}")
