@@ -67,7 +67,7 @@ class LgdSettings(Section):
     """The percentile of yearly losses in the statistic and monte_carlo methods."""
     downturn_min_years: Annotated[int, Field(ge=3)] = 5
     """The fewest years from which a downturn factor is estimated."""
-    downturn_min_workouts: Positive = 5
+    downturn_min_workouts: Positive = 1
     """A year with fewer defaults does not count towards the downturn factor."""
     downturn_series: str | None = None
     """The series of macro that the monte_carlo method shocks; the one that fits best if absent."""

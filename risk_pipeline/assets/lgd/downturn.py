@@ -81,10 +81,8 @@ def downturn_factors(stage: Stage) -> pd.DataFrame:
         counts = {year: count for year, count, _ in years if count >= lgd.downturn_min_workouts}
         losses = {year: loss for year, _, loss in years if year in counts}
         if len(losses) < lgd.downturn_min_years:
-            note = (
-                f"History too short: {len(losses)} of the {lgd.downturn_min_years} years needed, "
-                f"with {lgd.downturn_min_workouts} defaults or more each."
-            )
+            each = f", with {lgd.downturn_min_workouts} defaults or more each" if lgd.downturn_min_workouts > 1 else ""
+            note = f"History too short: {len(losses)} of the {lgd.downturn_min_years} years needed{each}."
             found: dict[str, _Row] = {method: {"note": note} for method in ("statistic", "monte_carlo", "workout")}
         else:
             found = {

@@ -147,3 +147,16 @@ def test_old_open_workouts_count_as_closed_and_young_ones_are_completed(half_ope
     # From that age on, the ten others recovered 3,600 of the 8,000 outstanding.
     assert samples(half_open, "young") == pytest.approx({("bad_loan", 0, "lgs"): 0.5 * (1 - 3600 / 8000)})
     assert rows(half_open, "SELECT workout_id FROM recovery_samples WHERE completed") == [("young",)]
+
+
+@pytest.mark.parametrize(("setting", "factor"), [("", (0.3 + 0.6 * 0.5) / 0.4), ("downturn_min_workouts = 3", 1)])
+def test_a_year_with_few_defaults_counts_towards_the_downturn_unless_a_setting_says_otherwise(
+    tmp_path, setting, factor
+):
+    ledger = Ledger()
+    for year, loss in enumerate([0.3, 0.3, 0.8, 0.3, 0.3], start=2011):
+        ledger.settled(loss, f"{year}-12-01", default_date=f"{year}-01-15", times=2)
+    home = ledger.home(tmp_path, setting)
+    build(home, "lgd_in_default", first="2015-12")
+    found = rows(home, "SELECT downturn_factor, lgd_da FROM lgd_in_default WHERE year(reporting_date) = 2015")
+    assert found == [pytest.approx((factor, 0.8 * factor))]
