@@ -48,15 +48,17 @@ _OLD_LGD = (
     LEFT JOIN old_performing_lgd AS p ON p.segment = e.home_segment""",
 )
 
+# From about 1e13, as in a currency with a small unit, a double no longer holds a cent. The tolerance grows to match.
 _RECONCILES = """
     WITH totals AS (
         SELECT
             stage, money_sum(if(movement = 'closing', -amount, amount)) AS amount,
-            money_sum(if(movement = 'closing', -exposure, exposure)) AS exposure
+            money_sum(if(movement = 'closing', -exposure, exposure)) AS exposure,
+            greatest(0.005, 1e-14 * max(abs(amount)), 1e-14 * max(abs(exposure))) AS tolerance
         FROM ecl_movements GROUP BY stage
     )
     SELECT format('stage {}: ECL is out by {:.2f} and exposure by {:.2f}', stage, amount, exposure)
-    FROM totals WHERE abs(amount) >= 0.005 OR abs(exposure) >= 0.005
+    FROM totals WHERE abs(amount) >= tolerance OR abs(exposure) >= tolerance
 """
 _CLOSES_AT_BOOKED = """
     WITH both_ways AS (
@@ -65,7 +67,7 @@ _CLOSES_AT_BOOKED = """
         SELECT coalesce(stage, 0), ecl FROM ecl
     )
     SELECT format('stage {}: out by {:.2f}', stage, money_sum(amount))
-    FROM both_ways GROUP BY stage HAVING abs(money_sum(amount)) >= 0.005
+    FROM both_ways GROUP BY stage HAVING abs(money_sum(amount)) >= greatest(0.005, 1e-14 * max(abs(amount)))
 """
 
 

@@ -108,3 +108,15 @@ def test_estimates_and_scenarios_move_ecl_only_in_their_months(demo_home):
     months = moved.groupby("movement")["reporting_date"]
     assert set(months.get_group("new_estimates").dt.month) == {7, 12}
     assert str(months.min()["scenarios"].date()) == "2020-12-31"
+
+
+def test_amounts_too_large_to_hold_a_cent_still_reconcile(tmp_path):
+    drawn = {(n, month): 1e15 * n**0.5 / month for n in range(1, 9) for month in (1, 2)}
+    loans = [
+        loan(f"f{n}", f"2024-0{month}", drawn=amount, obligor={"status": "bad_loan" if n % 3 < month else "performing"})
+        for (n, month), amount in drawn.items()
+    ]
+    home = loan_home(tmp_path, loans)
+    build(home, "ecl_movements")
+    closing = rows(home, "SELECT sum(exposure) FROM ecl_movements WHERE movement = 'closing'")
+    assert closing == [(pytest.approx(sum(drawn.values()), rel=1e-14),)]
