@@ -173,12 +173,6 @@ class PdSettings(Section):
             raise ValueError(f"there is a gap above the last grade, {grades[-1].grade!r}; its upper_bound must be 1")
         return grades
 
-    @model_validator(mode="after")
-    def _history_is_long_enough(self) -> Self:
-        if self.min_history_years > self.history_years:
-            raise ValueError("min_history_years is above history_years, so no segment could ever be calibrated")
-        return self
-
 
 class SegmentPd(Section):
     method: Literal["logit", "low_default", "fixed"] = "logit"

@@ -112,6 +112,11 @@ def segment_settings_apply(stage: Stage) -> Iterator[Problem]:
             what = f"segments.{name} is a pool, which has neither a method nor pools of its own"
             yield Problem(_SETTINGS, what, "Remove those settings: a pool's PD comes from its anchor point.")
     _warn_of_unused_names(stage, set(segments))
+    if (pd := stage.settings.pd).min_history_years > pd.history_years:
+        stage.warn(
+            f"pd.min_history_years ({pd.min_history_years}) is above pd.history_years ({pd.history_years}), "
+            "so only fixed segments can have a curve."
+        )
 
 
 def _warn_of_unused_names(stage: Stage, names: set[str]) -> None:

@@ -5,6 +5,7 @@ from scipy.special import expit, logit
 
 from risk_pipeline.assets.pd.calibration import anchor_points, pd_calibration
 from risk_pipeline_tests.assets.pd.books import compute
+from risk_pipeline_tests.kit import cli, make_home
 
 
 def cells(segment, *counts):
@@ -70,3 +71,9 @@ def test_a_segment_whose_members_are_all_in_pools_still_has_its_row():
     assert found.years.to_dict() == {"A": 2, "B": 1, "R": 0, "RE_POOL1": 0}
     assert found.anchor_point.dropna().to_dict() == {"A": 0.025}
     assert "1 of the 2" in found.note["B"]
+
+
+def test_a_history_below_the_minimum_is_warned_of_and_not_refused(tmp_path):
+    obligors = "reporting_date,obligor_id,segment,status,drawn\n2024-01-31,a,S,performing,1\n"
+    home = make_home(tmp_path, "[pd]\nhistory_years = 3", obligors=obligors)
+    assert "pd.min_history_years (5) is above pd.history_years (3)" in cli("check", home=home).stderr
