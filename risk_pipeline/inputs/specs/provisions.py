@@ -173,23 +173,44 @@ def adjustments_are_sound(stage: Stage) -> Iterator[Problem]:
     for column, condition, what, remedy in _BAD_ADJUSTMENTS:
         rows = f"SELECT source_file, source_row, coalesce({column}::VARCHAR, '') AS value FROM adjustments WHERE $bad"
         yield from offending_rows(stage, ADJUSTMENTS, column, what, remedy, rows, bad=Sql(condition))
-    # Overlays add up, so a segment may have several, as long as they are not the same decision entered twice.
+    stage.define(
+        "decisions",
+        """
+        SELECT
+            *, value AS amount, month_index(valid_from) AS first_month,
+            concat_ws(' ', kind, 'for', if(facility_id IS NULL, 'segment', 'facility'), coalesce(facility_id, segment))
+                AS subject
+        FROM adjustments
+        """,
+    )
     yield from offending_rows(
         stage,
         ADJUSTMENTS,
         "valid_from",
-        "two adjustments of one kind are in force at once for the same facility or segment",
-        "Give the earlier one a valid_to in a month before the later one begins. Overlays that are meant to add up "
-        "need different reasons.",
+        "two adjustments of one kind begin in the same month for the same facility or segment",
+        "Remove one. Equal overlays that are meant to add up need different reasons.",
         """
-        SELECT source_file, source_row, concat_ws(', ', kind, coalesce(facility_id, segment), valid_from) AS value
-        FROM adjustments
-        QUALIFY month_index(valid_from) <= max(month_index(coalesce(valid_to, DATE '9999-12-31'))) OVER (
-            PARTITION BY kind, facility_id IS NULL, coalesce(facility_id, segment), if(kind = 'overlay', reason, '')
-            ORDER BY valid_from, source_file, source_row ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
-        )
+        SELECT source_file, source_row, concat_ws(', ', subject, valid_from) AS value
+        FROM decisions
+        QUALIFY row_number() OVER (
+            PARTITION BY subject, first_month, if(kind = 'overlay', (reason, amount), NULL)
+            ORDER BY valid_from, source_file, source_row
+        ) > 1
         """,
     )
+    for subject, reason in stage.rows("""
+        SELECT DISTINCT subject, reason
+        FROM decisions
+        WHERE kind = 'overlay'
+        QUALIFY first_month <= max(month_index(coalesce(valid_to, DATE '9999-12-31'))) OVER (
+            PARTITION BY subject, reason ORDER BY valid_from ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
+        )
+        ORDER BY ALL
+    """):
+        stage.warn(
+            f"adjustments: more than one {subject} has the reason {reason!r}, and they add up. "
+            "If the later is to replace the earlier, give the earlier a valid_to."
+        )
 
 
 @rule(ADJUSTMENTS, also=[FACILITIES])

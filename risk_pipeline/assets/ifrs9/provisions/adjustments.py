@@ -11,7 +11,7 @@ def define_adjustments(stage: Stage) -> None:
     """Defines the step ``adjustments_in_force``. The stage must have the window ``ADJUSTMENTS``.
 
     A row has a facility or a segment, never both. A stage is for either, a provision for a facility, and an overlay
-    for a segment. Only overlays can repeat for one target.
+    for a segment. Only overlays can repeat for one target: of two stages or provisions, the later prevails.
     """
     stage.define(
         "adjustments_in_force",
@@ -19,5 +19,8 @@ def define_adjustments(stage: Stage) -> None:
         SELECT kind, facility_id, CASE WHEN facility_id IS NULL THEN segment END AS segment, value, reason, approved_by
         FROM adjustments
         WHERE valid_to IS NULL OR last_day(valid_to) >= $reporting_date
+        QUALIFY kind = 'overlay' OR valid_from = max(valid_from) OVER (
+            PARTITION BY kind, facility_id IS NULL, coalesce(facility_id, adjustments.segment)
+        )
         """,
     )

@@ -1,9 +1,11 @@
--- One row per adjustment in force.
+-- One row per adjustment in force. Overlays that share a segment and a reason are one.
 WITH decisions AS (
     SELECT
-        *, if(facility_id IS NULL, 'segment', 'facility') AS level, coalesce(facility_id, segment) AS target,
-        sum(value::DECIMAL(38, 6)) OVER (PARTITION BY kind, segment) AS all_overlays
-    FROM adjustments_in_force
+        kind, if(facility_id IS NULL, 'segment', 'facility') AS level, coalesce(facility_id, segment) AS target, reason,
+        string_agg(DISTINCT a.approved_by, '; ' ORDER BY a.approved_by) AS approved_by, money_sum(a.value) AS value,
+        sum(sum(a.value::DECIMAL(38, 6))) OVER (PARTITION BY kind, segment) AS all_overlays
+    FROM adjustments_in_force AS a
+    GROUP BY kind, facility_id, segment, reason
 ),
 
 concerned AS (

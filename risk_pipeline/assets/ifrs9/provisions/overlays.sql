@@ -9,7 +9,7 @@ WITH weighed AS MATERIALIZED (
 ),
 
 overlays AS (
-    SELECT segment, money_sum(value) AS amount, string_agg(reason, '; ' ORDER BY reason) AS reason
+    SELECT segment, money_sum(value) AS amount, string_agg(DISTINCT reason, '; ' ORDER BY reason) AS reason
     FROM adjustments_in_force
     WHERE kind = 'overlay'
     GROUP BY segment

@@ -72,7 +72,7 @@ def test_every_bad_adjustment_is_named_with_its_row(tmp_path):
         "2024-01-01,,provision,,S,1,x": "a provision names no facility",
         "2024-01-01,,overlay,a,S,1,x": "an overlay names a facility",
         "2024-01-01,,stage,,,1,x": "neither a facility nor a segment",
-        "2023-06-30,,stage,a,,1,x": "in force at once",
+        "2023-01-30,,stage,a,,1,x": "begin in the same month",
     }
     sound = "2023-01-01,2023-06-01,stage,a,,2,x\n2023-01-01,2023-06-01,provision,a,,2,x\n2023-07-01,,provision,a,,2,x"
     home = loan_home(tmp_path, [loan("a")], adjustments=HEADER + "\n".join([*bad, sound]))
@@ -83,3 +83,21 @@ def test_every_bad_adjustment_is_named_with_its_row(tmp_path):
     for row, what in enumerate(bad.values(), start=2):
         (problem,) = [problem for problem in problems if what in problem]
         assert f"adjustments.csv, row {row}:" in problem and problem.count(", row ") == 1
+
+
+def test_a_later_decision_prevails_while_it_lasts_and_overlays_with_one_reason_add_up(tmp_path):
+    months = ["2024-01", "2024-02", "2024-03"]
+    adjustments = HEADER + (
+        "2024-01-01,,provision,own,,70,review\n2024-02-01,2024-02-29,provision,own,,90,review\n"
+        "2024-01-01,,stage,moved,,2,review\n2024-03-01,,stage,moved,,1,review\n"
+        "2024-01-01,,overlay,,T,100,energy\n2024-02-01,,overlay,,T,30,energy\n"
+    )
+    loans = [row for m in months for row in (in_default("own", m), loan("moved", m), in_default("rest", m, "T"))]
+    home = loan_home(tmp_path, loans, adjustments=adjustments)
+    build(home, "ecl_adjustments")
+    by_month = "SELECT list({} ORDER BY reporting_date) FROM {} WHERE {}".format
+    assert rows(home, by_month("ecl", "ecl", "facility_id = 'own'")) == [([70, 90, 70],)]
+    assert rows(home, by_month("stage", "ecl", "facility_id = 'moved'")) == [([2, 2, 1],)]
+    assert rows(home, by_month("round(ecl, 6)", "ecl", "facility_id = 'rest'")) == [([550, 580, 580],)]
+    assert rows(home, by_month("value", "ecl_adjustments", "kind = 'overlay'")) == [([100, 130, 130],)]
+    assert "they add up" in cli("check", home=home).stderr
