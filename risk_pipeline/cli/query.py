@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 import sys
 from decimal import Decimal
 from typing import Annotated, Any, Literal
@@ -45,9 +46,11 @@ def query(
                     record = json.dumps(dict(zip(header, map(_plain, row), strict=True)), default=str)
                     print("," if index else "", record, sep="\n", end="")
                 print("\n]")
-        except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
-            raise PipelineError(str(error)) from error
         except duckdb.Error as error:
+            if isinstance(error, duckdb.OutOfMemoryException):
+                raise PipelineError(str(error)) from error
+            if re.search(r"warehouse/\w+/[^/]*\.parquet|is damaged", str(error).partition("\nLINE")[0]):
+                raise PipelineError(f"{error}\nThe warehouse may be damaged: see `risk-pipeline verify`.") from error
             raise BadInputError(str(error)) from error
 
 

@@ -27,7 +27,9 @@ _MARKER = ".demo"
 def write_demo(
     home: Home, obligors: int, months: int, seed: int, progress: Callable[[str, int, int], None] | None = None
 ) -> None:
-    """A longer demo extends a shorter one's loan book. A ``risk.toml`` in which the user has set anything is kept."""
+    """A longer demo extends a shorter one's obligors and facilities.
+
+    A ``risk.toml`` in which the user has set anything is kept."""
     hashes = _own_hashes(home)
     earlier = _earlier_inputs(home, hashes)
     users_settings = any(value != {} for value in read_toml(home.settings_file).values())

@@ -1,6 +1,6 @@
 """Closing a month: keeping its tables, and what they rest on, for good."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -31,10 +31,10 @@ def close_month(home: Home, month: int, allow_unassessed: bool = False, listener
     """Returns the names of the tables that it kept."""
     with open_session(home, listener) as session:
         manifest = session.manifest
-        _require_closable(session, month, allow_unassessed)
         provenance = stamped(session.provenance())
         provenance["estimates"] = [row for row in provenance["estimates"] if row[0] == month]
         own, context = _kept(session, month, {(name, made): used for _, name, made, used in provenance["estimates"]})
+        _require_closable(session, month, own, allow_unassessed)
         if damaged := corrupt_files(manifest.folder, {f: c for e in own.values() for f, c in e.checksums.items()}):
             raise BadInputError(f"warehouse/{damaged[0]} is damaged. Mend it with `risk-pipeline run --force` first.")
         record = provenance | _causes(session, month)
@@ -59,17 +59,19 @@ def close_month(home: Home, month: int, allow_unassessed: bool = False, listener
         return sorted({name for name, _ in own})
 
 
-def _require_closable(session: Session, month: int, allow_unassessed: bool) -> None:
+def _require_closable(session: Session, month: int, kept: Collection[Partition], allow_unassessed: bool) -> None:
     found, label = session.survey, month_label(month)
     if str(month) in session.manifest.records("closed"):
         raise BadInputError(
             f"{label} is already closed. `risk-pipeline diff --month {label}` shows what changed since."
         )
     found.months(month, month)
-    states = {name: state for (name, m), state in found.states().items() if m == month}
-    if stale := [name for name, state in states.items() if state.state == "stale"]:
+    every = found.states()
+    states = {name: state for (name, m), state in every.items() if m == month}
+    if stale := [p for p, state in every.items() if state.state == "stale" and (p[1] == month or p in kept)]:
+        first = f"{stale[0][0]} of {month_label(stale[0][1])}"
         raise BadInputError(
-            f"{label} is stale in {len(stale)} tables, first {stale[0]}: {states[stale[0]].reason}. "
+            f"{label} is stale in {len(stale)} tables, first {first}: {every[stale[0]].reason}. "
             "Bring it up to date with `risk-pipeline run`."
         )
     missing = [name for name, state in states.items() if state.state == "missing"]

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from risk_pipeline.assets import TABLES
@@ -15,9 +15,11 @@ from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.publish import closed_entries
 from risk_pipeline.pipeline.survey import Survey, survey
 from risk_pipeline.settings import SegmentSettings
-from risk_pipeline.settings.usage import flatten
+from risk_pipeline.settings.inputs import InputSettings
+from risk_pipeline.settings.usage import Usage, flatten
 from risk_pipeline.warehouse.code_version import code_version
 from risk_pipeline.warehouse.manifest import Entry, Partition
+from risk_pipeline.warehouse.planner import Planner
 from risk_pipeline.warehouse.table import Table
 
 
@@ -52,17 +54,24 @@ def _causes(
     found: Survey, record: Mapping[str, Any], differing: Sequence[Table], month: int, today: Mapping[Partition, Entry]
 ) -> Iterator[str]:
     """What changed upstream of the tables that differ."""
-    needed = found.planner.needs(TABLES, {table: [month] for table in differing})
     upstream = set(differing)
     for table in reversed(TABLES):
         upstream.update(table.upstream if table in upstream else ())
+    usage = Usage(found.settings)  # notes the settings that shape these tables' months and windows
+    planner = Planner(replace(found.planner.calendar, settings=usage.settings), {}, {})
+    needed = planner.needs([table for table in TABLES if table in upstream], {t: [month] for t in differing})
     hashes = {(name, m): content for name, m, content in record["input_hashes"]}
+    inputs = set()
     for table in (table for table in TABLES if table in upstream and table.compute is None):
         changed = [m for m in needed.get(table, ()) if hashes.get((table.name, m)) != today[table.name, m].content]
         changed += [m for name, m in hashes if name == table.name and m not in found.planner.schedule(table)]
         if changed:
+            inputs.add(table.name)
             yield f"input {table.name} changed in {describe_months(changed)}"
-    yield from _changed_settings(found, record, upstream, today)
+    names = {table.name for table in upstream}
+    read = {path for name, paths in record["settings_read"].items() if name in names for path in paths}
+    read.update(usage.read(), *(entry.settings for (name, _), entry in today.items() if name in names))
+    yield from _changed_settings(found, record, read, inputs)
     if recoded := [t.name for t in needed if record["code"].get(t.name, code_version(t)) != code_version(t)]:
         yield f"the code of {', '.join(recoded)} changed since version {record['version']}"
     for _, estimate, made, used in record["estimates"]:
@@ -72,23 +81,18 @@ def _causes(
             yield f"the {estimate} estimate of {month_label(made)} is {'no longer' if used else 'now'} in force"
 
 
-def _changed_settings(
-    found: Survey, record: Mapping[str, Any], upstream: set[Table], today: Mapping[Partition, Entry]
-) -> Iterator[str]:
-    """Leaves out a setting that only other tables read. One that no table reads shapes the calendar, and stays."""
-    read: dict[str, set[str]] = {name: set(paths) for name, paths in record["settings_read"].items()}
-    for (name, _), entry in today.items():
-        read.setdefault(name, set()).update(entry.settings)
+def _changed_settings(found: Survey, record: Mapping[str, Any], read: set[str], inputs: set[str]) -> Iterator[str]:
+    """Those among the settings ``read``, and the reading settings of the ``inputs`` that changed."""
     before, now = record["settings"], flatten(found.settings)
-    defaults = SegmentSettings().model_dump(mode="json")
+    defaults = {
+        "segments": SegmentSettings().model_dump(mode="json"),
+        "inputs": InputSettings().model_dump(mode="json"),
+    }
     for key in sorted(before.keys() | now.keys()):
-        forms, default = [key.rsplit(".", depth)[0] for depth in range(key.count(".") + 1)], "absent"
-        if key.startswith("segments."):
-            own = key.rpartition(".")[2]
-            forms, default = [*forms, f"segments.*.{own}"], json.dumps(defaults.get(own))
-        elif key not in before and key.count(".") < 2:
-            continue  # a setting of a later version
-        readers = {name for name, paths in read.items() if paths.intersection(forms)}
-        matters = not readers or readers.intersection(table.name for table in upstream)
-        if matters and not key.startswith("warehouse.") and before.get(key, default) != now.get(key, default):
+        parts = key.split(".")
+        forms = {".".join(parts[:depth]) for depth in range(1, len(parts) + 1)} | {f"{parts[0]}.*.{parts[-1]}"}
+        own = defaults.get(parts[0], {})
+        default = json.dumps(own[parts[-1]]) if parts[-1] in own else "absent"
+        matters = parts[1] in inputs if parts[0] == "inputs" else forms & read
+        if matters and before.get(key, default) != now.get(key, default):
             yield f"setting {key} changed from {before.get(key, default)} to {now.get(key, default)}"

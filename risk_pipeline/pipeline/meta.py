@@ -36,6 +36,7 @@ META: dict[str, tuple[str, list[Column]]] = {
             integer("rows", "Its rows."),
             text("content_hash", "A hash of the rows."),
             text("code_hash", "A hash of the code that built it."),
+            text("stale_reason", "Why it was stale when the warehouse was published, as after a partial run."),
         ],
     ),
     "warnings": (
@@ -73,9 +74,10 @@ def meta_rows(
         "partitions": [],
         "warnings": [[name, month_end(month), None, message] for name, month, message in record["warnings"]],
     }
+    stale = {(name, month): reason for name, month, reason in record.get("stale", ())}
     for (name, month), entry in sorted(entries.items()):
         place = [name, month_end(month)]
-        rows["partitions"].append([*place, entry.rows, entry.content, entry.code])
+        rows["partitions"].append([*place, entry.rows, entry.content, entry.code, stale.get((name, month))])
         rows["warnings"] += [[*place, None, message] for message in entry.warnings]
         rows["warnings"] += [[*place, check, line] for check, lines in entry.offences.items() for line in lines]
     first = None if closed is None else month_end(closed)

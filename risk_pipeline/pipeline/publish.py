@@ -1,7 +1,7 @@
 """Showing committed work to readers, all tables at once."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -20,12 +20,14 @@ _Groups = dict[str, dict[tuple[str, int | None], list[str]]]
 """By table, then by layout and closed month, the data files."""
 
 
-def publish(home: Home, manifest: Manifest, scratch: Path, provenance: Mapping[str, Any]) -> None:
+def publish(
+    home: Home, manifest: Manifest, scratch: Path, provenance: Mapping[str, Any], stale: Callable[[], list[list[Any]]]
+) -> None:
     """Writes the catalog, unless it already shows the manifest as it stands."""
     state, provenance = manifest.records("state"), json.loads(json.dumps(provenance))
     same = home.catalog.exists() and state.get("catalog") == _fingerprint(home, manifest)
     if not same or state.get("unpublished") or state.get("provenance") != provenance:
-        write_views(home.catalog, home, manifest, manifest.entries, scratch, stamped(provenance))
+        write_views(home.catalog, home, manifest, manifest.entries, scratch, stamped(provenance) | {"stale": stale()})
         done = {"published": manifest.generation, "unpublished": None, "provenance": provenance}
         manifest.commit(state=done | {"catalog": _fingerprint(home, manifest)})
 

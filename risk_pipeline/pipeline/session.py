@@ -36,6 +36,9 @@ class Session:
         self._builder = Builder(self.manifest, self.planner, self._inputs, found.run_jobs)
         self._settled: dict[Table, set[int]] = {}
         self._said: set[str] = set()
+        restated_estimates(
+            self.planner, self.manifest
+        )  # a new approval is of the estimate as it stands before this run
 
     def due(self, needed: Mapping[Table, Sequence[int]]) -> bool:
         """Whether any of these months must be built, or was built by a run that did not finish."""
@@ -66,7 +69,7 @@ class Session:
         provenance = self.provenance()
         for *_, message in provenance["warnings"]:
             self._say(message)
-        publish(home, manifest, self.survey.scratch, provenance)
+        publish(home, manifest, self.survey.scratch, provenance, self._stale)
         waiting = [file for entry in self._inputs.values() for file in entry.files]
         remove_superseded(manifest, waiting, self.survey.settings.warehouse.keep_superseded_minutes)
 
@@ -77,6 +80,11 @@ class Session:
             "estimates": estimates_by_month(self.planner),
             "warnings": restated_estimates(self.planner, self.manifest),
         }
+
+    def _stale(self) -> list[list[Any]]:
+        """Table, month and reason of what a partial run leaves stale."""
+        states = self.planner.states(self.survey.needs(TABLES))
+        return [[*partition, state.reason] for partition, state in states.items() if state.state == "stale"]
 
     def _say(self, message: str) -> None:
         if message not in self._said:

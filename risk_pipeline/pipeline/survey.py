@@ -1,6 +1,6 @@
 """A home as it stands: its settings, its inputs read and validated, and the state of every table. Changes nothing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,16 +10,17 @@ from risk_pipeline.assets import GROUPS, RULES, TABLES
 from risk_pipeline.errors import BadInputError, did_you_mean
 from risk_pipeline.home import Home
 from risk_pipeline.inputs.problems import InputProblemsError
-from risk_pipeline.inputs.scan import Scan, Source, scan_inputs
+from risk_pipeline.inputs.scan import Scan, scan_inputs, stored_sources
 from risk_pipeline.inputs.specs import INPUTS
 from risk_pipeline.inputs.validate import Validation, validate
 from risk_pipeline.months import describe_months, month_label
+from risk_pipeline.pipeline.closed_files import require_closes_known
 from risk_pipeline.pipeline.cluster import Cluster
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.settings import Settings, load_settings
 from risk_pipeline.warehouse.builder import RunJobs
 from risk_pipeline.warehouse.calendar import Approval, Calendar
-from risk_pipeline.warehouse.cleanup import damaged_files, sizes_on_disk
+from risk_pipeline.warehouse.cleanup import damaged_files
 from risk_pipeline.warehouse.duck import Pool, connect
 from risk_pipeline.warehouse.files import content_of, scratch_folder
 from risk_pipeline.warehouse.manifest import Manifest, Partition
@@ -108,16 +109,15 @@ def select_tables(names: Sequence[str]) -> list[Table]:
 
 
 @contextmanager
-def survey(
-    home: Home, listener: Listener | None = None, settings: Settings | None = None, reread: bool = False
-) -> Iterator[Survey]:
+def survey(home: Home, listener: Listener | None = None, reread: bool = False) -> Iterator[Survey]:
     """Raises ``BadInputError`` with every problem of the inputs. ``reread`` trusts nothing that was read before."""
     listener = listener or Listener()
-    settings = settings or load_settings(home.existing().settings_file)
+    settings = load_settings(home.existing().settings_file)
     manifest = Manifest(home.warehouse)
+    require_closes_known(home, manifest)
     with scratch_folder(home.root) as scratch, closing(Pool(settings.warehouse, scratch)) as pool:
         damaged = damaged_files(manifest)
-        known = {} if reread else _stored_sources(manifest, damaged)
+        known = {} if reread else stored_sources(manifest, damaged)
         while True:
             scan = scan_inputs(home, settings, known, pool, scratch, listener.progress)
             passed = {} if reread else manifest.records("validated")
@@ -136,12 +136,6 @@ def survey(
         with closing(Cluster(settings.warehouse.scheduler or "", scratch)) as cluster:
             run_jobs = cluster.run_jobs if settings.warehouse.scheduler else partial(pool.map, build_partition)
             yield Survey(home, settings, manifest, scan, validation, planner, pool, scratch, run_jobs)
-
-
-def _stored_sources(manifest: Manifest, damaged: set[str]) -> Mapping[str, Source]:
-    usable = set(sizes_on_disk(manifest.folder)) - damaged
-    sources = {name: Source.from_record(record) for name, record in manifest.records("source").items()}
-    return {name: source for name, source in sources.items() if all(p.file in usable for p in source.reading.pieces)}
 
 
 def _approvals(scan: Scan, folder: Path) -> list[Approval]:

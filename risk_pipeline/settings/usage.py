@@ -1,6 +1,9 @@
 """Which settings a calculation read, so that only a change to those makes its result stale."""
 
+import hashlib
+import inspect
 import json
+from functools import cache, reduce
 from typing import Any, cast
 
 from pydantic_core import to_jsonable_python
@@ -14,12 +17,17 @@ _EVERY_SEGMENT = "segments.*."
 def setting_text(settings: Settings, path: str) -> str | None:
     """A setting's value as JSON, or None if there is no such setting.
 
-    ``segments.*.KEY`` gives the segments whose KEY is not the default, with their values.
+    ``segments.*.KEY`` gives the default, and the segments whose KEY differs from it. ``SECTION.NAME()`` gives a hash
+    of the code of a property or method.
     """
     try:
         value: Any = settings
         if path.startswith(_EVERY_SEGMENT):
-            value = _by_segment(settings, path.removeprefix(_EVERY_SEGMENT))
+            key = path.removeprefix(_EVERY_SEGMENT)
+            value = {"(any other)": getattr(SegmentSettings(), key), **_by_segment(settings, key)}
+        elif path.endswith("()"):
+            *sections, name = path.removesuffix("()").split(".")
+            value = _source_hash(getattr(type(reduce(getattr, sections, settings)), name))
         else:
             for part in path.split("."):
                 value = getattr(value, part)
@@ -56,6 +64,11 @@ class Usage:
         return {path: setting_text(self._settings, path) for path in sorted(self._paths)}
 
 
+@cache
+def _source_hash(member: Any) -> str:
+    return hashlib.sha256(inspect.getsource(getattr(member, "fget", member)).encode()).hexdigest()[:8]
+
+
 def _by_segment(settings: Settings, key: str) -> dict[str, Any]:
     default = getattr(SegmentSettings(), key)
     values = {name: getattr(segment, key) for name, segment in sorted(settings.segments.items())}
@@ -72,6 +85,7 @@ class _Watched:
             if name.startswith(("model_", "_")):
                 raise AttributeError(f"{name}: a stage reads its settings one by one")
             # A property or method of the section runs on this view, so that what it reads is noted too.
+            self._paths.add(f"{self._prefix}{name}()")
             return getattr(kind, name).__get__(self, kind)
         value = getattr(self._section, name)
         if isinstance(value, Section):

@@ -15,7 +15,7 @@ from risk_pipeline.home import Home
 from risk_pipeline.months import month_end, month_label, parse_month
 from risk_pipeline.warehouse.duck import OFFLINE, Connection, connect
 from risk_pipeline.warehouse.files import flush
-from risk_pipeline.warehouse.manifest import FORMAT_VERSION
+from risk_pipeline.warehouse.manifest import FORMAT_VERSION, Manifest
 from risk_pipeline.warehouse.schema import Column, no_rows
 from risk_pipeline.warehouse.sql import identifier, literal
 
@@ -85,6 +85,10 @@ def open_catalog(home: Home, closed: int | None = None) -> Iterator[Connection]:
     """
     file = catalog_file(home, closed)
     if not file.exists():
+        if str(closed) in Manifest(home.warehouse, entries=False).records("closed"):
+            drafted = file.with_suffix(".draft").exists()
+            remedy = "`risk-pipeline run` finishes the close." if drafted else "Restore it from a backup."
+            raise PipelineError(f"{file}, the catalog of a closed month, is missing. {remedy}")
         if closed is not None:
             raise BadInputError(f"{month_label(closed)} is not closed. Close it with `risk-pipeline close`.")
         raise BadInputError(f"There is no warehouse in {home.root} yet. Build it with `risk-pipeline run`.")
@@ -103,11 +107,15 @@ def open_catalog(home: Home, closed: int | None = None) -> Iterator[Connection]:
         yield connection
 
 
+def closed_months(home: Home) -> list[int]:
+    """Those that have a catalog."""
+    return sorted(parse_month(file.stem) for file in catalog_file(home, 0).parent.glob("????-??.duckdb"))
+
+
 def latest_closed(home: Home) -> int:
-    names = sorted(file.stem for file in catalog_file(home, 0).parent.glob("*.duckdb"))
-    if not names:
+    if not (months := closed_months(home)):
         raise BadInputError("No month is closed. Close one with `risk-pipeline close --month YYYY-MM`.")
-    return parse_month(names[-1])
+    return months[-1]
 
 
 def _write(draft: Path, statements: Sequence[str], meta: Mapping[str, MetaTable]) -> None:

@@ -13,13 +13,15 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
+from risk_pipeline.settings.base import Section
 from risk_pipeline.warehouse.duck import MACROS
 from risk_pipeline.warehouse.schema import Column
 from risk_pipeline.warehouse.sql import Sql, bind
 from risk_pipeline.warehouse.table import Table
 
-_CALCULATING = tuple(
-    f"risk_pipeline.{part}" for part in ("assets", "methods", "inputs", "months", "warehouse.functions")
+_CALCULATING = (
+    *(f"risk_pipeline.{part}" for part in ("assets", "methods", "inputs", "months", "settings.default")),
+    *(f"risk_pipeline.warehouse.{part}" for part in ("functions", "sql", "stage")),
 )
 _Name = tuple[str, str]
 
@@ -63,7 +65,7 @@ def _definition(module_name: str, name: str) -> tuple[str, tuple[_Name, ...]]:
     if isinstance(value, Column):
         return f"{value.name} {value.type}", ()
     node = _top_level(module).get(name)
-    if node is None or isinstance(value, ModuleType):
+    if node is None or isinstance(value, ModuleType) or (isinstance(value, type) and issubclass(value, Section)):
         return "", ()
     if isinstance(node, ast.ImportFrom):
         return "", () if isinstance(value, Table) else tuple(_imported(node, name))

@@ -130,7 +130,9 @@ class Manifest:
             with closing(sqlite3.connect(self._file, timeout=120, isolation_level=None)) as db:
                 yield db
         except sqlite3.Error as error:
-            raise PipelineError(f"The manifest {self._file} cannot be used: {error}.") from error
+            raise PipelineError(
+                f"The manifest {self._file} cannot be used: {error}. See to the disk, or restore a backup."
+            ) from error
 
 
 class Overlay(Manifest):

@@ -1,6 +1,6 @@
 import pytest
 
-from risk_pipeline.errors import BadInputError
+from risk_pipeline.errors import BadInputError, PipelineError
 from risk_pipeline.months import parse_month
 from risk_pipeline.pipeline.close import close_month
 from risk_pipeline.pipeline.diff import diff_month
@@ -55,12 +55,34 @@ def test_close_refuses_what_is_unassessed_closed_stale_or_absent(bank):
     assert "input obligors changed in 2015-01" in cli("close", "--month", LAST, home=bank, status=2).stderr
 
 
+def test_close_refuses_a_month_whose_estimate_is_stale(bank):
+    set_setting(bank, "sicr.metric", "f1")
+    build(bank, first=LAST)
+    with pytest.raises(BadInputError, match="of 2016-01"):
+        close_month(bank, MONTH)
+
+
+def test_a_lost_manifest_or_catalog_of_a_closed_month_is_noticed(bank, tmp_path):
+    early = parse_month("2015-01")
+    close_month(bank, early, allow_unassessed=True)
+    other = copy_home(bank.root, tmp_path / "other")
+    (other.warehouse / "closed" / "2015-01.duckdb").unlink()
+    assert "Restore it from a backup" in verify_month(other, early).faults[0]
+
+    (bank.warehouse / "manifest.sqlite").write_bytes(b"")
+    before = snapshot(bank)
+    with pytest.raises(PipelineError, match="lacks the close of 2015-01"):
+        build(bank)
+    assert snapshot(bank) == before
+
+
 def test_diff_counts_the_loans_gives_the_amounts_and_names_the_cause(bank):
     close_month(bank, MONTH)
     assert not diff_month(bank, MONTH).tables
     worsen_scores(bank, LAST)
     set_setting(bank, "segments.SB.ccf", 0.9)
-    set_setting(bank, "warehouse.threads", 1)
+    for irrelevant, value in {"warehouse.threads": 1, "irc.correlation": 0.3, "inputs.facilities.decimal": "."}.items():
+        set_setting(bank, irrelevant, value)
     before = snapshot(bank)
     found = diff_month(bank, MONTH)
     assert snapshot(bank) == before

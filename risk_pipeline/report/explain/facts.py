@@ -13,6 +13,7 @@ from risk_pipeline.warehouse.sql import Sql
 
 _OBLIGOR_TABLES = ("group_view", "obligor_pd", "defaulted_loss_rates")
 _FACILITY_TABLES = ("lpdr", "staging", "ecl", "capital")
+_TOLD = (*_OBLIGOR_TABLES, *_FACILITY_TABLES)
 _WATCHED = {
     "group_view": ("status", "days_past_due", "forborne", "watchlist"),
     "obligor_pd": ("segment", "score", "grade", "pd", "calibrated_on"),
@@ -46,6 +47,8 @@ class Explanation:
     episodes: list[Row]
     """Each entry to a default status so far, with its review if it has had one."""
     settings: dict[str, object]
+    stale: str | None
+    """Why the last run left these rows out of date, if it did."""
 
 
 def explain(home: Home, name: str, month: int | None = None, closed: bool = False) -> Explanation:
@@ -68,7 +71,10 @@ def explain(home: Home, name: str, month: int | None = None, closed: bool = Fals
         (person,) = _subjects(source, "obligor_id", [obligor], _OBLIGOR_TABLES)
         if not person.tables:
             raise BadInputError(_unknown(source, name))
-        segment = person.tables.get("obligor_pd", {}).get("segment")
+        if not {"group_view", "obligor_pd"} <= person.tables.keys():
+            raise BadInputError(f"{month_label(month)} is only partly built for '{name}'. Use `risk-pipeline run`.")
+        segment = person.tables["obligor_pd"]["segment"]
+        stale = [row for row in source.meta("partitions") if month_of(row["reporting_date"]) == month]
         return Explanation(
             name,
             "obligor" if obligor == name else "facility",
@@ -79,6 +85,7 @@ def explain(home: Home, name: str, month: int | None = None, closed: bool = Fals
             _subjects(source, "facility_id", ids, _FACILITY_TABLES) if ids else [],
             _episodes(source, obligor),
             {key: source.settings.get(key) for key in ("sicr.lpdr", "sicr.method", "default.technical_rules")},
+            next(filter(None, (row["stale_reason"] for row in stale if row["table_name"] in _TOLD)), None),
         )
 
 

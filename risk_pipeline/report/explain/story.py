@@ -49,6 +49,8 @@ def tell(found: Explanation) -> str:
         f"{found.kind.capitalize()} {found.id}, {found.month}" + (", as closed" if found.closed else ""),
         _section(f"Obligor {obligor.id}", [*_obligor(found), *_episodes(found), *_changes(obligor)]),
     ]
+    if found.stale:
+        parts.insert(1, f"The last run left these figures stale ({found.stale}). Use `risk-pipeline run`.")
     if len(found.facilities) <= _TOLD_IN_FULL:
         for loan in found.facilities:
             lines = [*_stage(loan, found), *_provision(loan), *_capital(loan), *_changes(loan)]
@@ -174,7 +176,7 @@ def _provision(loan: Subject) -> Iterator[Line]:
     if loan.scenarios:
         yield (
             "scenarios",
-            ", ".join(f"{s['scenario']} {_money(s['model_ecl'])} at {s['weight']:.0%}" for s in loan.scenarios),
+            ", ".join(f"{s['scenario']} {_money(s['model_ecl'])} at {_rate(s['weight'])}" for s in loan.scenarios),
         )
     overlay = f", of which overlay {_money(row['overlay'])}" if row["overlay"] else ""
     why = row["adjustment_reason"] or row["note"]
