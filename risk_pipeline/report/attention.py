@@ -116,7 +116,7 @@ def _awaiting(source: Source) -> Iterator[Notice]:
     for name in ("pd", "lgd"):
         if (new := source.estimates.get(f"new_{name}")) is not None:
             used = source.estimates.get(name)
-            now = "None is in force" if used is None else f"The figures here use that of {month_label(used)}"
+            now = "No estimate is in force" if used is None else f"The figures here use that of {month_label(used)}"
             yield Notice(
                 "Approval", f"The {words(name)} estimate of {month_label(new)} awaits approval. {now}.", "candidate"
             )

@@ -43,7 +43,7 @@ class Table:
     @property
     def filled(self) -> dict[str, Column]:
         """The columns that have a value."""
-        return {key: c for key, c in self.columns.items() if any(row[key] not in (None, "") for row in self.rows)}
+        return {key: c for key, c in self.columns.items() if any(row.get(key) not in (None, "") for row in self.rows)}
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def amount(field: str, title: str | None, ticks: int = 5, **scale: Any) -> Chann
 
 def whole(field: str, title: str | None, values: Iterable[int], **scale: Any) -> Channel:
     """An axis whose ticks are those of the whole numbers given that there is room for."""
-    return with_axis(number(field, title, "d", nice=False, **scale), values=sorted(set(values)))
+    return with_axis(number(field, title, "d", ticks=12, nice=False, **scale), values=sorted(set(values)))
 
 
 def log_percent(field: str, title: str) -> Channel:
@@ -111,7 +111,7 @@ def panels(rows: Sequence[Row], key: str, *layers: Chart, own: Sequence[str] = (
     if not places:
         return None
     columns = math.ceil(len(places) / math.ceil(len(places) / across))
-    gaps = {"column": 52 if "y" in own else 22, "row": 54 if "x" in own else 34}
+    gaps = {"column": 52 if "y" in own else 22, "row": 58 if "x" in own else 40}
     width = (WIDTH - 66 - gaps["column"] * (columns - 1)) // columns
     return {
         "data": {"values": [row | {"_place": places[row[key]]} for row in rows]},

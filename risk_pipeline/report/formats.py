@@ -5,23 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 NOTHING = "–"
+_CAPITALS = ("auc", "crr2", "crr3", "ead", "ecl", "elbe", "irc", "lgd", "lpdr", "pd", "rwa", "sicr")
+_ACRONYMS = {word: word.upper() for word in _CAPITALS} | {"pds": "PDs", "lgds": "LGDs"}
 _WORDS = {
-    "all": "All",
-    "auc": "AUC",
-    "crr2": "CRR2",
-    "crr3": "CRR3",
-    "lgd": "LGD",
+    "forborne_unlikely_to_pay": "Forborne, unlikely to pay",
+    "monte_carlo": "Monte Carlo",
     "past_due_30": "Past due backstop",
-    "pd": "PD",
-    "pd_backstop": "PD backstop",
-    "production_pd": "Production PD",
     "qis3": "QIS 3",
     "retail_other": "Other retail",
-    "sicr": "SICR",
-    "threefold_pd": "Threefold PD",
-    "monte_carlo": "Monte Carlo",
     "watchlist": "Watch list",
-    "forborne_unlikely_to_pay": "Forborne, unlikely to pay",
 }
 
 
@@ -37,7 +29,8 @@ class Format:
 
 def words(code: str) -> str:
     """One of the warehouse's own codes, in words. Never use it on a user's text."""
-    return _WORDS.get(code) or code.replace("_", " ").capitalize()
+    text = _WORDS.get(code) or " ".join(_ACRONYMS.get(word, word) for word in code.split("_"))
+    return text[:1].upper() + text[1:]
 
 
 def digits(value: float, pattern: str, signed: bool = False) -> str:

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from risk_pipeline.report.blocks import MANY_ROWS, Block, Column, Row
 from risk_pipeline.report.formats import CODE, DAY, HASH, MONTH, Format
@@ -32,8 +32,9 @@ class Grid:
 
 def lay_out(block: Block) -> Grid:
     table = block.table
-    columns = {key: column for key, column in table.filled.items() if key != "note"}
     shown, others = _split(table.rows, block.page_rows)
+    filled = replace(table, rows=[*shown, table.total]).filled
+    columns = {key: column for key, column in filled.items() if key != "note"}
     notes = [_note(row) if "note" in table.columns else "" for row in shown]
     footnotes = [note for note in dict.fromkeys(notes) if note]
     lines = [

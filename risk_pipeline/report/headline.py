@@ -144,6 +144,11 @@ def _irc(source: Source) -> Iterator[Figure]:
         yield figure("irc", "IRC", f"{now['position_date']}{error}")
         if not source.months("now", "obligor_pd"):
             yield figure("expected_shortfall", "Expected shortfall", "the mean loss beyond the IRC")
+            for name, label in (("irc_charge", "IRC charge"), ("drc_charge", "FRTB default risk charge")):
+                latest = f"SELECT charge AS {name} FROM $now.{name} ORDER BY position_date DESC LIMIT 1"
+                now, figure = _two_months(source, latest)
+                if now:
+                    yield figure(name, label, "the larger of latest and recent mean")
 
 
 _DEFAULTS = """

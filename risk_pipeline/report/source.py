@@ -32,6 +32,7 @@ class Source:
         """The tables that this catalog lacks, or has without a column asked for: an earlier version wrote it."""
         self._connection = connection
         self._read: list[Read] = []
+        self._meta: dict[str, list[Row]] = {}
 
     def rows(self, sql: str, **values: Any) -> list[Row]:
         """No rows if none of the tables read has any, or if the catalog is too old for the query."""
@@ -72,8 +73,11 @@ class Source:
 
     def meta(self, table: str) -> list[Row]:
         """The rows of a provenance table that describe this catalog, up to the month."""
-        rows = self._fetch(f"SELECT * FROM warehouse.meta.{table} WHERE closed_month IS NULL ORDER BY ALL")
-        return [row for row in rows if "reporting_date" not in row or month_of(row["reporting_date"]) <= self.month]
+        if table not in self._meta:
+            rows = self._fetch(f"SELECT * FROM warehouse.meta.{table} WHERE closed_month IS NULL ORDER BY ALL")
+            last = month_end(self.month)
+            self._meta[table] = [row for row in rows if row.get("reporting_date", last) <= last]
+        return self._meta[table]
 
     def months(self, period: str, table: str) -> list[int]:
         """The months of the period in which the table has rows."""

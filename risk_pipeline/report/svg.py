@@ -18,14 +18,18 @@ _CONFIG: dict[str, Any] = {
     "padding": 4,
     "view": {"stroke": None},
     "axis": {**_LABELS, "gridColor": _FAINT, "domainColor": "#aab2bb", "tickColor": "#aab2bb", "titlePadding": 8},
-    "axisY": {"domain": False, "ticks": False, "labelPadding": 6, "labelLimit": 220},
+    "axisY": {"domain": False, "ticks": False, "labelPadding": 6, "labelFlush": True, "labelLimit": 220},
     "axisX": {"grid": False, "labelAngle": 0, "labelOverlap": True, "labelSeparation": 6},
     "legend": {**_LABELS, "orient": "top", "title": None, "columnPadding": 16, "symbolSize": 150, "offset": 10},
-    "header": {"labelFontSize": 12, "labelFontWeight": 700, "labelColor": _INK, "labelPadding": 4, "title": None},
+    "header": {"labelFontSize": 12, "labelFontWeight": 700, "labelColor": _INK, "labelPadding": 8, "title": None},
     "line": {"strokeWidth": 1.8},
     "text": {"fontSize": 11, "color": _INK},
 }
 _UNPRINTABLE = re.compile("[\x00-\x1f\u2028\u2029\ufffe\uffff]")
+_INHERITED = re.compile(
+    r"constructor|to(Locale)?String|valueOf|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|__\w+__"
+)
+"""Vega groups rows in JavaScript objects, which already have these keys. An invisible space sets such a name apart."""
 
 
 def render_chart(chart: Chart, name: str, title: str) -> Markup:
@@ -47,7 +51,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if abs(value) < float("inf") else None
     if isinstance(value, str):
-        return _UNPRINTABLE.sub(" ", value)
+        return _UNPRINTABLE.sub(" ", value) + ("\u200b" if _INHERITED.fullmatch(value) else "")
     return value.isoformat() if hasattr(value, "isoformat") else value
 
 

@@ -39,7 +39,7 @@ def render_workbook(contents: Contents) -> bytes:
 class _Sheets:
     def __init__(self, book: Any) -> None:
         self._book = book
-        self._style = cache(lambda **style: book.add_format(style))
+        self.style = cache(lambda **style: book.add_format(style))
 
     def add(self, name: str, columns: Mapping[str, Column], rows: Sequence[Row], total: Row | None = None) -> Any:
         """The headings are in the first row, so that a script can read the sheet as it is."""
@@ -50,30 +50,33 @@ class _Sheets:
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
         for place, (key, (heading, kind)) in enumerate(columns.items()):
-            self.cell(sheet, 0, place, heading, TEXT, align="right" if kind.excel else "left", **_HEADING)
-            longest = max((len(kind.text(row[key])) for row in rows[:200]), default=0)
-            width = min(max(longest + 2, len(heading) // 2 + 4, *map(len, heading.split()), 9) + 1, _WIDEST)
+            sheet.write_string(0, place, heading, self.style(align="right" if kind.excel else "left", **_HEADING))
+            longest = max((len(kind.text(row[key])) for row in [*rows[:100], total or {}] if key in row), default=0)
+            width = min(max(longest + 3, len(heading) // 2 + 4, *map(len, heading.split()), 9) + 1, _WIDEST)
             sheet.set_column(place, place, width)
+            style = self.style(num_format=kind.excel or "General", valign="top", text_wrap=width == _WIDEST)
             for line, row in enumerate(rows, 1):
-                self.cell(sheet, line, place, row[key], kind, valign="top", text_wrap=width == _WIDEST)
+                _write(sheet, line, place, row[key], kind, style)
             if total:
                 value, written = (total.get(key), kind) if place else ("Total", TEXT)
-                self.cell(sheet, len(rows) + 1, place, value, written, bold=True, top=1)
+                style = self.style(num_format=written.excel or "General", bold=True, top=1)
+                _write(sheet, len(rows) + 1, place, value, written, style)
         return sheet
 
-    def cell(self, sheet: Any, line: int, place: int, value: Any, kind: Format, **style: Any) -> None:
-        """Text is always written as a string, so that nothing in a user's file can become a formula or a link."""
-        if value is None:
-            sheet.write_blank(line, place, None, self._style(**style))
-        elif kind.excel and isinstance(value, date):
-            sheet.write_datetime(line, place, value, self._style(num_format=kind.excel, **style))
-        elif kind.excel and math.isfinite(value):
-            sheet.write_number(line, place, value, self._style(num_format=kind.excel, **style))
-        elif (text := kind.text(value)).startswith("<r>"):
-            # XlsxWriter takes such a string for its own XML, unless it comes in pieces.
-            sheet.write_rich_string(line, place, text[0], text[1], text[2:], self._style(**style))
-        else:
-            sheet.write_string(line, place, text, self._style(**style))
+
+def _write(sheet: Any, line: int, place: int, value: Any, kind: Format, style: Any) -> None:
+    """Text is always written as a string, so that nothing in a user's file can become a formula or a link."""
+    if value is None:
+        sheet.write_blank(line, place, None, style)
+    elif kind.excel and isinstance(value, date):
+        sheet.write_datetime(line, place, value, style)
+    elif kind.excel and math.isfinite(value):
+        sheet.write_number(line, place, value, style)
+    elif (text := kind.text(value)).startswith("<r>"):
+        # XlsxWriter takes such a string for its own XML, unless it comes in pieces.
+        sheet.write_rich_string(line, place, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(line, place, text, style)
 
 
 def _summary(sheets: _Sheets, contents: Contents) -> None:
@@ -88,7 +91,7 @@ def _summary(sheets: _Sheets, contents: Contents) -> None:
     for line, figure in enumerate(contents.figures, 1):
         kind = {"amount": MONEY, "count": COUNT, "rate": RATE}[figure.unit]
         for place, value in enumerate((figure.value, figure.previous, figure.change), 1):
-            sheets.cell(sheet, line, place, value, kind)
+            _write(sheet, line, place, value, kind, sheets.style(num_format=kind.excel))
 
 
 def _contents(sheets: _Sheets, contents: Contents, state: str) -> None:

@@ -16,8 +16,8 @@ from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.duck import Connection
 from risk_pipeline.warehouse.files import flush
 
-_FEW_ROWS = 100_000
-"""On smaller tables, handing work between threads costs more than the work."""
+_FEW_OBLIGORS = 50_000
+"""In a smaller book, handing work between threads costs more than the work."""
 
 
 def write_report(home: Home, month: int | None = None, closed: bool = False, notices: Sequence[str] = ()) -> Path:
@@ -31,7 +31,8 @@ def write_report(home: Home, month: int | None = None, closed: bool = False, not
     with open_catalog(home, month if closed else None) as connection:
         month = _built_month(connection, month)
         source = Source(connection, month)
-        if all(rows < _FEW_ROWS for months in source.built.values() for rows in months.values()):
+        connection.execute("SET parquet_metadata_cache = true")
+        if source.built.get("obligors", {}).get(month, 0) < _FEW_OBLIGORS:
             connection.execute("SET threads = 1")
         contents = gather(source, closed, notices)
     folder = home.reports / month_label(month)

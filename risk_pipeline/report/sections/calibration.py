@@ -75,7 +75,8 @@ def binomial_tests(source: Source) -> Block:
     return Block(
         "Binomial tests",
         "Each dot is a grade's default rate over the whole history, on a square-root scale, and its bar is the range "
-        "that the grade's PD allows after the margin. A dot above its bar says that the PD is too low.",
+        "that the grade's PD allows after the margin. A dot above its bar says that the PD is too low. "
+        "The table counts such grades, and shades the segments that have any.",
         table(
             rows,
             segment=SEGMENT,
@@ -123,19 +124,25 @@ def binomial_tests_by_grade(source: Source) -> Block:
 
 
 def discrimination(source: Source) -> Block:
-    rows = source.by_segment("""
+    rows = source.by_segment(
+        """
         SELECT
             segment, h.defaults, h.auc, h.auc_std_error, h.previous_auc, y.auc AS last_auc, y.auc_p_value,
-            h.stability_index, h.concentration_index
+            h.stability_index, h.concentration_index,
+            y.auc_p_value < $significance OR h.stability_index > $unstable AS alert
         FROM (FROM $pd.pd_performance WHERE sample = 'history') AS h
         LEFT JOIN (FROM $pd.pd_performance WHERE sample = 'last_year') AS y USING (segment)
         WHERE h.auc IS NOT NULL AND segment IN (SELECT segment FROM $pd.pd_calibration WHERE method <> 'pool')
         ORDER BY segment
-    """)
+    """,
+        significance=source.settings.get("pd.validation.auc_significance"),
+        unstable=source.settings.get("pd.validation.stability_warning"),
+    )
     return Block(
         "Discrimination and stability",
         "An AUC of 0.5 ranks defaults no better than chance, and 1 perfectly. "
-        "The stability index grows as the book's mix of grades moves away from that of the sample.",
+        "The stability index grows as the book's mix of grades moves away from that of the sample. "
+        "Shaded segments have lost AUC or stability beyond the limits in the settings.",
         table(
             rows,
             segment=SEGMENT,

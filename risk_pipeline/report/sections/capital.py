@@ -169,7 +169,7 @@ def implied_correlations(source: Source) -> Block:
         "Implied against regulatory correlation",
         "The asset correlation that explains how much each segment's yearly default rates vary. Small cohorts vary by "
         "chance alone, so read the figure net of that noise. "
-        "Where that is above the regulatory one, the formula may understate the risk.",
+        "Where that is above the regulatory one (shaded), the formula may understate the risk.",
         table(
             [row | {"alert": (row["net_correlation"] or 0) > (row["regulatory_correlation"] or 1)} for row in rows],
             segment=SEGMENT,

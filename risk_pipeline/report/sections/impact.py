@@ -19,7 +19,8 @@ def _on_pds(source: Source, period: str, title: str) -> Block:
     return Block(
         title,
         f"{_on_the_book(source, period)}: the PDs in production before it, recalibrated, and with the margin of "
-        "conservatism. Mean PDs are by heads, and EL is the one-year expected loss.",
+        "conservatism. Mean PDs are by heads, and EL is the one-year expected loss at the facilities' own LGDs, "
+        f"or {SHARE.text(source.settings.get('pd.validation.impact_lgd'))} where they have none.",
         table(
             rows,
             segment=SEGMENT,
@@ -48,7 +49,8 @@ def _on_capital(source: Source, period: str, title: str) -> Block:
     """)
     return Block(
         title,
-        f"{_on_the_book(source, period)}. Changes are against production, on the exposure that has both PDs.",
+        f"{_on_the_book(source, period)}. Changes are against production, on the exposure that has both PDs. "
+        "Regulatory EL uses the LGDs and floors of capital.",
         table(
             rows,
             basis=("PDs", CODE),
@@ -56,8 +58,8 @@ def _on_capital(source: Source, period: str, title: str) -> Block:
             unassessed_ead=("Unassessed", MONEY),
             rwa=("RWA", MONEY),
             rwa_change=("Change in RWA", MONEY),
-            expected_loss=("Expected loss", MONEY),
-            expected_loss_change=("Change in expected loss", MONEY),
+            expected_loss=("Regulatory EL", MONEY),
+            expected_loss_change=("Change in regulatory EL", MONEY),
         ),
     )
 

@@ -89,7 +89,7 @@ def loss_tail(source: Source) -> Block:
     }
     return Block(
         "The loss tail",
-        "The loss that is exceeded only once in so many years. Steps in it are the defaults of single large issuers.",
+        "The loss that is exceeded only once in so many years. The IRC is one point on this line.",
         table(rows, level=("Confidence", RATE), loss=("Loss", MONEY), std_error=("Standard error", MONEY)),
         charts.plot(
             points,

@@ -69,7 +69,7 @@ def recovery_curves(source: Source) -> Block:
     shades = {"range": ["#b9d3ec", charts.NAVY]}
     legend = {"title": "Year of entry", "titleOrient": "left", "format": "d", "values": years[:1] + years[1:][-1:]}
     curves = layer(
-        {"type": "line", "strokeWidth": 1.4, "point": {"size": 14}},
+        {"type": "line", "strokeWidth": 1.4, "point": len(shown) < 60 and {"size": 14}},
         x=charts.whole("year", "Years since entry", (row["year"] for row in shown), zero=True),
         y=charts.percent("recovery_rate", "Recovered", ticks=4),
         color={"field": "entry_year", "type": "quantitative", "scale": shades, "legend": legend},
@@ -158,7 +158,10 @@ def convergence(source: Source) -> Block:
         FROM $lgd.lgd_bootstrap WHERE parameter = 'total' AND final AND draws > 0
     """)
     if ends:
-        remarks = [*remarks, f"Over all vintages, {ends['converged']:,} of {ends['cells']:,} estimates have converged."]
+        remarks = [
+            *remarks,
+            f"Estimates of any vintage that have converged: {ends['converged']:,} of {ends['cells']:,}.",
+        ]
     return Block(
         "Convergence",
         "The mean (solid) and the percentile (dashed) of vintage 0 as draws are added. "

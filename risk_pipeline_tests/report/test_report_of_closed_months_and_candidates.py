@@ -1,0 +1,109 @@
+"""A closed month's report never changes, a restatement shows, and a candidate estimate stays out of the figures."""
+
+import pytest
+from pytest import approx
+
+from risk_pipeline.months import parse_month
+from risk_pipeline.pipeline.close import close_month
+from risk_pipeline_tests.kit import build, end, make_home, rows, write_input
+from risk_pipeline_tests.report_reader import Report, shows
+from risk_pipeline_tests.small_workouts import Ledger
+
+FIXED = "[sicr]\nmethod = 'fixed'\nthreshold = 1\n[segments.S]\nmethod = 'fixed'\nalpha = 0\nbeta = 1\n"
+MONTHS = ["2024-01", "2024-02", "2024-03"]
+
+
+def write_loans(home, drawn):
+    keys = [{"reporting_date": end(m), "obligor_id": f"O{n}", "drawn": drawn[m]} for m in drawn for n in range(3)]
+    write_input(home, "obligors", [key | {"segment": "S", "status": "performing", "score": -3} for key in keys])
+    facilities = [key | {"facility_id": key["obligor_id"], "origination_date": "2024-01-01"} for key in keys]
+    write_input(home, "facilities", facilities)
+
+
+def ecl(home, month):
+    return rows(home, f"SELECT sum(ecl) FROM ecl WHERE reporting_date = '{end(month)}'")[0][0]
+
+
+@pytest.fixture(scope="module")
+def restated(tmp_path_factory):
+    """February is closed, and then its balances are corrected. Gives the home, and the report before that."""
+    home = make_home(tmp_path_factory.mktemp("closed"), FIXED)
+    write_loans(home, dict.fromkeys(MONTHS, 1e6))
+    build(home, "ecl_movements", "capital_totals")
+    close_month(home, parse_month("2024-02"))
+    before = {month: Report(home, month) for month in MONTHS[1:]}
+    was = ecl(home, "2024-02")
+    write_loans(home, dict.fromkeys(MONTHS, 1e6) | {"2024-02": 1.5e6})
+    build(home, "ecl_movements", "capital_totals")
+    return home, before, was
+
+
+def test_the_closed_report_keeps_its_figures(restated):
+    home, before, was = restated
+    report = Report(home, closed=True)
+    report.assert_clean()
+    assert report.path == home.reports / "2024-02" / "index.html"
+    assert "Closed month." in report.html and "Live figures" not in report.html
+    assert shows(report.figure("ecl")[0], was) and "2024-03" not in report.html
+    assert list(report.blocks) == list(before["2024-02"].blocks)
+    for name in set(report.blocks) - {"version"}:
+        assert report.table(name) == before["2024-02"].table(name)
+
+
+def test_the_live_report_of_a_closed_month_says_whether_it_differs(restated):
+    home, before, was = restated
+    assert "2024-02 is closed. These are today's figures for it, which are as closed." in before["2024-02"].attention
+    report = Report(home, "2024-02")
+    assert "which differ from the closed ones" in report.attention
+    assert shows(report.figure("ecl")[0], 1.5 * was)
+
+
+def test_the_next_month_opens_as_closed_and_then_as_restated(restated):
+    home, before, was = restated
+    assert before["2024-03"].table("ecl_waterfall")[0]["Movement"] == "Opening"
+    assert "Nothing needs attention" in before["2024-03"].attention
+    report = Report(home)
+    lines = report.sheet("ecl_waterfall")
+    assert {line["Movement"]: line["Total"] for line in lines[:3]} == approx(
+        {"Opening, as closed": was, "Restatement": 0.5 * was, "Opening, as restated": 1.5 * was}
+    )
+    assert sum(line["Total"] for line in lines[2:-1]) == approx(ecl(home, "2024-03"))
+    assert "The ECL of 2024-02 has changed since it was closed" in report.attention
+
+
+def approve(home, estimate, month):
+    approval = {"estimate": estimate, "estimated_on": end(month), "valid_from": end(month), "approved_by": "Board"}
+    write_input(home, "approvals", [approval])
+
+
+def test_a_candidate_lgd_is_shown_beside_the_one_in_force_which_has_changed(tmp_path):
+    def ledger(first):
+        later = {"default_date": "2016-01-15", "on": "2016-12-01"}
+        return Ledger().settled(first, times=12).settled(0.6, times=12, **later)
+
+    for first in (0.25, 0.2):
+        home = ledger(first).home(tmp_path)
+        home.settings_file.write_text("require_approval = true\n")
+        approve(home, "lgd", "2015-12")
+        build(home, "performing_lgd")
+    report = Report(home)
+    report.assert_clean()
+    (line,) = report.sheet("candidate_performing_lgd")
+    assert [line["LGD in force"], line["Candidate LGD"]] == approx([0.2, 0.4], abs=0.005)
+    assert report.figure("lgd")[0] == report.table("performing_lgd")[0]["LGD"] == "20.00%"
+    assert "The LGD estimate of 2016-12 awaits approval. The figures here use that of 2015-12." in report.attention
+    assert "The approved lgd estimate of 2015-12 has changed" in report.attention
+
+
+def test_a_candidate_pd_shows_its_impact_and_moves_no_figure(tmp_path):
+    home = make_home(tmp_path, "require_approval = true\n" + FIXED)
+    write_loans(home, dict.fromkeys(MONTHS[:1], 1e6))
+    build(home)
+    report = Report(home)
+    report.assert_clean()
+    assert "The PD estimate of 2024-01 awaits approval. No estimate is in force." in report.attention
+    assert report.figure("rwa")[0] == "not assessed" and "calibration_curves" not in report.blocks
+    candidate = report.sheet("candidate_rwa_impact")[-1]["RWA"]
+    approve(home, "pd", "2024-01")
+    build(home, "capital", last="2024-01")
+    assert [(approx(candidate),)] == rows(home, "SELECT sum(rwa) FROM capital WHERE reporting_date = '2024-01-31'")
