@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from risk_pipeline.inputs.specs import INPUTS
 from risk_pipeline.months import month_label, month_of
 from risk_pipeline.report.blocks import Row, share
-from risk_pipeline.report.formats import compact, counted, words
+from risk_pipeline.report.formats import SHARE, compact, counted, words
 from risk_pipeline.report.source import Source
 
 
@@ -20,14 +20,8 @@ class Notice:
 
 def attention(source: Source) -> list[Notice]:
     """The gravest first."""
-    return [
-        *_since_closing(source),
-        *_restated(source),
-        *_unassessed(source),
-        *_ended(source),
-        *_awaiting(source),
-        *_warned(source),
-    ]
+    finders = _since_closing, _restated, _unassessed, _ended, _awaiting, _assumed_lgd, _warned
+    return [notice for find in finders for notice in find(source)]
 
 
 def warnings(source: Source) -> list[Row]:
@@ -99,9 +93,27 @@ def _unassessed(source: Source) -> Iterator[Notice]:
             f"SELECT money_sum(if(result IS NULL, ead, 0)) AS part, money_sum(ead) AS whole FROM ({rows})"
         )
         if part := share(found.get("part"), found.get("whole")):
-            size = f"{part:.1%}" if part >= 0.001 else "under 0.1%"
             what = "the drawn amount" if lacking == "a PD" else "the exposure"
-            yield Notice("Unassessed", f"{compact(found['part'])}, {size} of {what}, is without {lacking}.", about)
+            yield Notice(
+                "Unassessed", f"{compact(found['part'])}, {_size(part)} of {what}, is without {lacking}.", about
+            )
+
+
+def _assumed_lgd(source: Source) -> Iterator[Notice]:
+    found = source.row("""
+        SELECT money_sum(if(lgd_source = 'default', ead, 0)) AS part, money_sum(ead) AS whole
+        FROM $now.ecl WHERE model_ecl IS NOT NULL
+    """)
+    if part := share(found.get("part"), found.get("whole")):
+        text = (
+            f"{compact(found['part'])}, {_size(part)} of the assessed exposure, has neither an LGD of its own nor an "
+            f"estimate. Its ECL rests on the default LGD of {SHARE.text(source.settings.get('ecl.default_lgd'))}."
+        )
+        yield Notice("Assumed LGD", text, "")
+
+
+def _size(part: float) -> str:
+    return SHARE.text(part) if part >= 0.001 else "under 0.1%"
 
 
 def _ended(source: Source) -> Iterator[Notice]:

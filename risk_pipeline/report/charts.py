@@ -53,7 +53,7 @@ def months(field: str, rows: Sequence[Row], ticks: int = 10) -> Channel:
     span = (last - first).days / 30.4
     unit, size = ("year", 12) if span > 30 else ("month", 1)
     step = {"interval": unit, "step": int(span / size / ticks) + 1}
-    axis = {"format": "%Y" if unit == "year" else "%Y-%m", "tickCount": step}
+    axis: dict[str, Any] = {"format": "%Y" if unit == "year" else "%Y-%m", "tickCount": step}
     dates = sorted({row[field] for row in rows})
     if len(dates) <= ticks and unit == "month":
         monthly = len({day.replace(day=1) for day in dates}) == len(dates)
@@ -63,7 +63,7 @@ def months(field: str, rows: Sequence[Row], ticks: int = 10) -> Channel:
 
 def category(field: str, title: str | None, order: Iterable[Any], **axis: Any) -> Channel:
     scale = {"domain": list(dict.fromkeys(order))}
-    return {"field": field, "type": "ordinal", "title": title, "scale": scale, "axis": axis}
+    return {"field": field, "type": "ordinal", "title": title, "scale": scale, "axis": {"labelFlush": False} | axis}
 
 
 def with_axis(channel: Channel, **axis: Any) -> Channel:
@@ -92,7 +92,7 @@ def dashes(field: str, solid: str, dashed: str) -> Channel:
     return {"field": field, "type": "nominal", "scale": scale, "legend": {"symbolType": "stroke"}}
 
 
-def layer(mark: str | dict[str, Any], where: str | None = None, **encoding: Any) -> Chart:
+def layer(mark: str | dict[str, Any], where: str | None = None, /, **encoding: Any) -> Chart:
     """``where`` is a Vega expression that picks the layer's rows. A channel given as text names a field."""
     channels = {name: {"field": given} if isinstance(given, str) else given for name, given in encoding.items()}
     return {"mark": mark, "encoding": channels} | ({"transform": [{"filter": where}]} if where else {})

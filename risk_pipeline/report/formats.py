@@ -46,7 +46,7 @@ def compact(value: float, signed: bool = False) -> str:
     for size, unit in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")):
         if abs(scaled := float(f"{value / size:.4g}")) >= 1:
             return f"{digits(scaled, '#,.4g' if abs(scaled) < 1000 else ',.0f', signed)} {unit}"
-    return digits(value, ",.0f", signed)
+    return digits(value, ",.2f" if abs(value) < 100 and round(value, 2) % 1 else ",.0f", signed)
 
 
 def counted(count: int, one: str, many: str | None = None) -> str:

@@ -34,8 +34,9 @@ def lay_out(block: Block) -> Grid:
     table = block.table
     shown, others = _split(table.rows, block.page_rows)
     filled = replace(table, rows=[*shown, table.total]).filled
-    columns = {key: column for key, column in filled.items() if key != "note"}
-    notes = [_note(row) if "note" in table.columns else "" for row in shown]
+    apart = "note" in filled and len(filled) > 3
+    columns = {key: column for key, column in filled.items() if key != "note" or not apart}
+    notes = [_note(row) if apart else "" for row in shown]
     footnotes = [note for note in dict.fromkeys(notes) if note]
     lines = [
         Line(

@@ -23,7 +23,8 @@ def render_page(contents: Contents) -> str:
         lstrip_blocks=True,
     )
     year, index = divmod(contents.month, 12)
-    anchors = {part.name for section in contents.sections for part in (section, *section.blocks)}
+    anchors = {section.name for section in contents.sections}
+    anchors |= {block.name for section in contents.sections for block in section.blocks}
     grave = [notice for notice in contents.notices if notice.about != "warnings"]
     warnings = [notice for notice in contents.notices if notice.about == "warnings"]
     return templates.get_template("page.html").render(

@@ -16,7 +16,9 @@ MONTHS = ["2024-01", "2024-02", "2024-03"]
 def write_loans(home, drawn):
     keys = [{"reporting_date": end(m), "obligor_id": f"O{n}", "drawn": drawn[m]} for m in drawn for n in range(3)]
     write_input(home, "obligors", [key | {"segment": "S", "status": "performing", "score": -3} for key in keys])
-    facilities = [key | {"facility_id": key["obligor_id"], "origination_date": "2024-01-01"} for key in keys]
+    facilities = [
+        key | {"facility_id": key["obligor_id"], "origination_date": "2024-01-01", "lgd": 0.4} for key in keys
+    ]
     write_input(home, "facilities", facilities)
 
 

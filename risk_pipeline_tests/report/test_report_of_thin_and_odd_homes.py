@@ -76,6 +76,7 @@ def test_odd_names_stay_text(tmp_path):
     for chart in ("calibration_curves", "term_structures", "irc_contributors"):
         assert len({label.strip("\u200b") for label in report.labels(chart)} & set(ODD)) >= 4
     assert "1+1<b>" not in report.html
+    assert "2,500, 100.0% of the assessed exposure, has neither an LGD" in report.attention
     assert {line["Issuer"] for line in report.sheet("irc_contributors")} == {*ODD, "Total"}
     assert all(cell.data_type != "f" for sheet in report.book for line in sheet.iter_rows() for cell in line)
 
@@ -185,7 +186,8 @@ def test_a_write_that_fails_leaves_the_last_report_whole(uncalibrated, tmp_path,
     ("value", "text"),
     [
         (0, "0"),
-        (-0.2, "0"),
+        (-0.002, "0"),
+        (12.345678, "12.35"),
         (999_000, "999,000"),
         (999_999.7, "1.000 m"),
         (-25_920_000, "−25.92 m"),

@@ -181,7 +181,7 @@ def implied_correlations(source: Source) -> Block:
             regulatory_correlation=("Regulatory", SHARE),
             note=NOTE,
         ),
-        charts.plot(charts.melt(shown, **labels), bars, height=180),
+        charts.plot(charts.melt(shown if len(shown) > 2 else [], **labels), bars, height=180),
         remarks=remarks,
         page_rows=FEW_ROWS,
     )

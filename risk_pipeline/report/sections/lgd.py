@@ -44,7 +44,9 @@ def performing_lgd(source: Source) -> Block:
     return Block(
         "LGD at default, and the downturn",
         "The loss expected on a loan that defaults now. Provisions use it without downturn, and capital with. "
-        + ("No downturn factor is applied." if method == "none" else f"The factor applied is “{words(method)}”."),
+        + (
+            "No downturn is applied." if method == "none" else f"The factor “{words(method)}” applies, where it exists."
+        ),
         table(
             rows,
             segment=SEGMENT,

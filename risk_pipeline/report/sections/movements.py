@@ -59,7 +59,8 @@ def ecl_waterfall(source: Source) -> Block:
     return Block(
         "The ECL waterfall",
         "From last month's ECL to this month's, by cause. A transfer carries a facility's opening ECL to its new "
-        "stage, so transfers add up to nothing. The axis need not start at zero.",
+        "stage, so transfers add up to nothing. "
+        "Where the moves are small, the chart's axis does not start at zero.",
         _reconciliation(rows),
         _waterfall(rows) if rows else None,
         remarks=remarks,

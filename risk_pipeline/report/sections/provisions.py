@@ -62,7 +62,7 @@ def stages_over_time(source: Source) -> Block:
     chart = None
     if len(dates) > 1:
         areas = layer(
-            {"type": "area", "interpolate": "step-before"},
+            "area",
             x=charts.months("reporting_date", rows, ticks=6),
             y=charts.amount("value", None),
             color=charts.stages(rows),
