@@ -119,7 +119,7 @@ def test_a_sheet_has_the_warehouses_figures(report, demo_home, name):
 
     assert len(found) == len(expected) > 1
     for line, wanted in zip(sorted(found, key=order), sorted(expected, key=order), strict=True):
-        assert line == approx(wanted, rel=1e-6, abs=1e-9)
+        assert line == [approx(value, rel=1e-6, abs=1e-9) if isinstance(value, float) else value for value in wanted]
 
 
 def test_the_waterfall_goes_from_last_months_ecl_to_this_months(report, demo_home):
