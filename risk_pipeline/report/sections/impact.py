@@ -5,6 +5,11 @@ from risk_pipeline.report.blocks import FEW_ROWS, NOTE, SEGMENT, Block, table
 from risk_pipeline.report.formats import CODE, COEFFICIENT, COUNT, MONEY, NUMBER, RATE, SHARE, TEXT
 from risk_pipeline.report.source import Source
 
+_PRODUCTION = (
+    "“Production” is the production_pd of the inputs, which need not be a PD of this pipeline; "
+    "only where they give none is it the PD under the previous estimate."
+)
+
 
 def _on_the_book(source: Source, period: str) -> str:
     month = source.estimates.get(period, source.month)
@@ -34,6 +39,7 @@ def _on_pds(source: Source, period: str, title: str) -> Block:
             margin_loss=("EL with margin", MONEY),
         ).with_total("exposure", "unassessed_exposure", "production_loss", "recalibrated_loss", "margin_loss"),
         page_rows=FEW_ROWS,
+        remarks=[_PRODUCTION],
     )
 
 
@@ -61,6 +67,7 @@ def _on_capital(source: Source, period: str, title: str) -> Block:
             expected_loss=("Regulatory EL", MONEY),
             expected_loss_change=("Change in regulatory EL", MONEY),
         ),
+        remarks=[_PRODUCTION],
     )
 
 

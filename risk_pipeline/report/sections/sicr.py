@@ -12,6 +12,12 @@ _BINS = 36
 _CLUSTERS = 6
 _CURVES = 6
 _METRICS = {"mcc": "MCC", "dor": "Diagnostic odds ratio", "f1": "F1"}
+_HOW_SET = {
+    "cluster": "Each cluster has the percentile of its LPDR with the best metric. One too thin uses that of “all”.",
+    "regression": "A cluster's threshold is its fitted quantile, in the regression with the best metric.",
+    "bands": "The boundary in the band grid decides the stage, so this threshold is only a guide.",
+    "fixed": "The threshold is given in the settings.",
+}
 
 
 def _metric(source: Source) -> str:
@@ -158,7 +164,7 @@ def thresholds(source: Source) -> Block:
     """)
     return Block(
         "SICR thresholds",
-        f"Set by the {source.settings.get('sicr.method')} method. A cluster too thin for its own uses that of “all”. "
+        f"{_HOW_SET.get(source.settings.get('sicr.method', ''), '')} "
         "A wide interval means that too few facilities deteriorated to place the threshold firmly.",
         table(
             rows,
