@@ -9,6 +9,7 @@ from hypothesis import settings
 
 from risk_pipeline.demo import write_demo
 from risk_pipeline.home import Home
+from risk_pipeline.inputs import discover
 
 pytest.register_assert_rewrite("risk_pipeline_tests.kit")
 
@@ -17,6 +18,8 @@ from risk_pipeline_tests.small_bank import keep_only, write_small_bank  # noqa: 
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+discover.QUIET_SECONDS = 0
 
 DEMO = {"obligors": 2500, "months": 84, "seed": 0}
 

@@ -12,7 +12,7 @@ from risk_pipeline.report.contents import gather
 from risk_pipeline.report.page import render_page
 from risk_pipeline.report.source import Source
 from risk_pipeline.report.workbook import render_workbook
-from risk_pipeline.warehouse.catalog import open_catalog
+from risk_pipeline.warehouse.catalog import latest_closed, open_catalog
 from risk_pipeline.warehouse.duck import Connection
 from risk_pipeline.warehouse.files import flush
 
@@ -27,7 +27,7 @@ def write_report(home: Home, month: int | None = None, closed: bool = False, not
     ``notices`` come first among what needs attention.
     """
     if closed and month is None:
-        month = _latest_closed(home)
+        month = latest_closed(home)
     with open_catalog(home, month if closed else None) as connection:
         month = _built_month(connection, month)
         source = Source(connection, month)
@@ -38,14 +38,6 @@ def write_report(home: Home, month: int | None = None, closed: bool = False, not
     folder = home.reports / month_label(month)
     _replace(folder, {"tables.xlsx": render_workbook(contents), "index.html": render_page(contents).encode()})
     return folder / "index.html"
-
-
-def _latest_closed(home: Home) -> int:
-    with open_catalog(home) as connection:
-        ((day,),) = connection.execute("SELECT max(closed_month) FROM warehouse.meta.warehouse").fetchall()
-    if day is None:
-        raise BadInputError("No month is closed. Close one with `risk-pipeline close --month YYYY-MM`.")
-    return month_of(day)
 
 
 def _built_month(connection: Connection, month: int | None) -> int:
