@@ -18,6 +18,7 @@ from risk_pipeline.assets.irc.positions import (
     sectors_by_date,
     years_before,
 )
+from risk_pipeline.inputs.header import extra_name
 from risk_pipeline.methods.irc.histories import WITHDRAWN, Actions, EstimatedMatrix, cohort_matrix, duration_matrix
 from risk_pipeline.methods.irc.ratings import DEFAULT, place
 from risk_pipeline.warehouse.schema import integer, number, text
@@ -30,7 +31,7 @@ ISSUER_YEARS = number("issuer_years", "The issuer-years behind an estimated row.
 
 def history_column(name: str) -> Sql:
     """A column of rating_histories that a perimeter may name."""
-    name = name.strip().lower()
+    name = extra_name(name)
     return Sql(name if name in ("issuer", "sector") else f"extra[{literal(name)}]")
 
 

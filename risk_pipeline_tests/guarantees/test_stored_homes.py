@@ -1,0 +1,57 @@
+"""Homes that earlier releases wrote. Never rewrite one: add another when the format changes.
+
+Each archive has a tiny synthetic bank with a closed month that was restated afterwards, and ``expected.json``: the
+columns, row count and a digest of the rows of every view, as a plain DuckDB client saw them when it was stored.
+"""
+
+import json
+import tarfile
+from contextlib import closing
+from pathlib import Path
+
+import duckdb
+import pytest
+
+from risk_pipeline.assets import TABLES
+from risk_pipeline.home import Home
+from risk_pipeline.months import parse_month
+from risk_pipeline.pipeline.diff import diff_month
+from risk_pipeline.report.explain.facts import explain
+from risk_pipeline.report.write import write_report
+from risk_pipeline.settings import Settings
+from risk_pipeline.settings.usage import flatten
+from risk_pipeline_tests.kit import build, states
+
+CLOSED = parse_month("2015-02")
+
+
+def digest(client, view, columns):
+    row = ", ".join(f'"{column}"' for column in columns)
+    sql = f"SELECT count(*), md5(string_agg(line, '' ORDER BY line)) FROM (SELECT row({row})::VARCHAR line FROM {view})"
+    return list(client.execute(sql).fetchone())
+
+
+def assert_whole(home, views):
+    with closing(duckdb.connect(home.catalog, read_only=True)) as client:
+        for view, stored in views.items():
+            assert digest(client, view, stored["columns"]) == stored["rows"], view
+
+
+@pytest.mark.parametrize("archive", sorted(Path(__file__).with_name("stored").glob("*.tar.xz")), ids=lambda a: a.name)
+def test_a_stored_home_opens_whole_and_goes_on(archive, tmp_path):
+    with tarfile.open(archive) as packed:
+        packed.extractall(tmp_path, filter="data")
+    home, expected = Home(tmp_path), json.loads((tmp_path / "expected.json").read_text())
+    assert_whole(home, expected["views"])
+
+    today = {f"main.{table.name}": {column.name for column in table.columns} for table in TABLES}
+    for view, stored in expected["views"].items():
+        assert view.startswith("closed.") or today[view] >= set(stored["columns"]), f"{view} lost a column"
+    assert set(expected["settings"]) <= set(flatten(Settings()))
+
+    build(home)
+    assert not states(home)
+    assert_whole(home, {view: stored for view, stored in expected["views"].items() if view.startswith("closed.")})
+    assert "input obligors changed in 2015-02" in diff_month(home, CLOSED).causes
+    assert write_report(home, CLOSED, closed=True).exists()
+    assert explain(home, "C0000001", CLOSED, closed=True).facilities
