@@ -12,7 +12,7 @@ from risk_pipeline.demo.extracts import obligor_name
 from risk_pipeline.demo.segments import SEGMENTS
 from risk_pipeline.methods.arrays import Floats, Integers
 
-SETTINGS: dict[str, Any] = {"lgd": {"indirect_costs": {"all": {"bad_loan": 0.01}}}}
+SETTINGS: dict[str, Any] = {"lgd": {"downturn_min_workouts": 5, "indirect_costs": {"all": {"bad_loan": 0.01}}}}
 
 _NEVER = 10**6
 _MID_MONTH = {"recovery": (0.08, 0.06), "cost": (0.04, 0.015), "drawing": (0.01, 0.05), "write_off": (0.01, 0.1)}

@@ -32,7 +32,7 @@ def write_demo(
     A ``risk.toml`` in which the user has set anything is kept."""
     hashes = _own_hashes(home)
     earlier = _earlier_inputs(home, hashes)
-    users_settings = any(value != {} for value in read_toml(home.settings_file).values())
+    users_settings = _sets_anything(read_toml(home.settings_file))
     users_settings = users_settings and not _is_own(home.settings_file, hashes)
     written = set()
 
@@ -77,6 +77,10 @@ def _parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, row_group_size=122_880)
     return bytes(sink.getvalue())
+
+
+def _sets_anything(value: object) -> bool:
+    return not isinstance(value, dict) or any(map(_sets_anything, value.values()))
 
 
 def _own_hashes(home: Home) -> set[str]:

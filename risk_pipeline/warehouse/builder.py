@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from risk_pipeline.warehouse.code_version import code_version, digest
@@ -33,6 +34,7 @@ class Builder:
         self._planner = planner
         self._inputs = inputs
         self._run_jobs = run_jobs
+        self._path = cache(manifest.folder.joinpath)
 
     def build(
         self, table: Table, months: Sequence[int], forced: Sequence[int] = (), progress: Progress | None = None
@@ -74,7 +76,7 @@ class Builder:
         for window in table.deps:
             source = window.table or table
             read = {m: self._manifest.entries[source.name, m] for m in self._planner.window(table, window, month)}
-            files = {m: [self._manifest.folder / f for f in entry.files] for m, entry in read.items() if entry.rows}
+            files = {m: [self._path(file) for file in entry.files] for m, entry in read.items() if entry.rows}
             upstream[window.alias] = Upstream(source.columns, files)
         return Job(table, month, self._planner.calendar.settings, upstream, self._manifest.folder)
 

@@ -81,4 +81,9 @@ def escape_glob(path: str | Path) -> str:
 
 
 def read_parquet(files: Iterable[Path]) -> Sql:
-    return Sql(f"read_parquet({literal([escape_glob(file) for file in files])}, hive_partitioning = false)")
+    return Sql(f"read_parquet([{', '.join(map(_file_literal, files))}], hive_partitioning = false)")
+
+
+@lru_cache(maxsize=8192)
+def _file_literal(file: Path) -> str:
+    return literal(escape_glob(file))
