@@ -1,5 +1,6 @@
 """The ``risk-pipeline`` command. Each command imports what it needs when it runs, so that ``--help`` is instant."""
 
+import gc
 import os
 import sys
 
@@ -37,6 +38,9 @@ for command in (
 
 def main() -> None:
     """Exit status 0 is success, 2 is bad input, settings or usage, and 1 is anything else."""
+    # Months are built side by side, so BLAS threads would only spin; and a run makes many objects but few cycles.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)
     try:
         app(prog_name="risk-pipeline")
     except BrokenPipeError:

@@ -14,7 +14,7 @@ from risk_pipeline.months import month_end, month_label
 
 def demo(
     home: HomeOption = None,
-    obligors: Annotated[int, typer.Option(min=10, help="Obligors in each month.")] = 4000,
+    obligors: Annotated[int, typer.Option(min=10, help="Obligors in each month.")] = 3000,
     years: Annotated[int, typer.Option(min=1, max=50, help="Years of history.")] = 11,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the synthetic bank.")] = 0,
     no_run: Annotated[bool, typer.Option("--no-run", help="Only write the inputs.")] = False,

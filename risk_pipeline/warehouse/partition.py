@@ -29,6 +29,7 @@ from risk_pipeline.warehouse.table import Table
 
 KEY_CHECK = "key_and_numbers"
 _MOST_OFFENCES = 20
+_FEW_ROWS = 2000
 
 
 class CheckFailedError(PipelineError):
@@ -63,7 +64,7 @@ def build_partition(connection: Connection, job: Job) -> Entry:
             if not rows:
                 file.unlink(missing_ok=True)
             stage.define(job.table.name, Upstream(job.table.columns, {job.month: [file]} if rows else {}).select())
-            content, figures, offences = _audit(stage, job.table) if rows else (NO_CONTENT, {}, {})
+            content, figures, offences = _audit(stage, job.table, rows) if rows else (NO_CONTENT, {}, {})
             offences |= _query_offences(stage, job.table)
             for check in [KEY_CHECK, *(check.name for check in job.table.checks if check.blocking)]:
                 if check in offences:
@@ -106,15 +107,17 @@ def _write(stage: Stage, table: Table, file: Path) -> int:
     return int(rows)
 
 
-def _audit(stage: Stage, table: Table) -> tuple[str, dict[str, Any], dict[str, list[str]]]:
+def _audit(stage: Stage, table: Table, rows: int) -> tuple[str, dict[str, Any], dict[str, list[str]]]:
     """The content hash, the headline figures and the row-level checks, in one pass over the new file."""
     key = [identifier(column.name) for column in table.key]
     doubles = [identifier(column.name) for column in table.columns if column.type == "DOUBLE"]
     sound = " AND ".join(["true", *(f"{c} IS NOT NULL" for c in key), *(f"isfinite({c})" for c in doubles)])
     conditions = {KEY_CHECK: sound} | {check.name: check.sql for check in table.checks if not check.is_query}
+    # Setting up a distinct aggregate takes longer than all the rest of a small table's audit.
+    distinct = "count(DISTINCT {})" if rows > _FEW_ROWS else "list_unique(list({}))"
     aggregates = [
         content_sql(table.columns),
-        f"count(*) - count(DISTINCT hash({', '.join(key) or 0}))",
+        "count(*) - " + distinct.format(f"hash({', '.join(key) or 0})"),
         *(f"count_if(NOT ({condition}))" for condition in conditions.values()),
         *table.figures.values(),
     ]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 from risk_pipeline.months import month_end
 from risk_pipeline.settings import Settings
@@ -18,6 +19,9 @@ from risk_pipeline.warehouse.sql import Sql, bind, identifier, lookup, read_parq
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
+
+_MACROS: WeakKeyDictionary[Connection, tuple[str, dict[str, str]]] = WeakKeyDictionary()
+"""Each connection's last table and its macros, which that table's next month need not define again."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,10 @@ class Stage:
         self._upstream = upstream
         self._steps: dict[str, str] = {alias: window.select() for alias, window in upstream.items()}
         self._undo: list[str] = []
+        last, macros = _MACROS.get(connection, (name, {}))
+        while last != name and macros:
+            connection.execute(f"DROP MACRO temp.{macros.popitem()[0]}")
+        _MACROS[connection], self._macros = (name, macros), macros
 
     def months(self, alias: str) -> list[int]:
         """The months of a window that have rows."""
@@ -106,8 +114,10 @@ class Stage:
 
     def macro(self, signature: str, body: str, /, **params: Any) -> None:
         """Defines a SQL function, such as ``grade_rank(p)``, for later SQL."""
-        self.connection.execute(f"CREATE OR REPLACE TEMP MACRO {signature} AS {self.bind(body, **params)}")
-        self._undo.append(f"DROP MACRO IF EXISTS temp.{signature.partition('(')[0]}")
+        name, definition = signature.partition("(")[0], f"{signature} AS {self.bind(body, **params)}"
+        if self._macros.get(name) != definition:
+            self.connection.execute(f"CREATE OR REPLACE TEMP MACRO {definition}")
+            self._macros[name] = definition
 
     def query(self, sql: str, /, **params: Any) -> Query:
         body = self.bind(sql, **params)
