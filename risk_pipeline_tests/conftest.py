@@ -24,6 +24,11 @@ discover.QUIET_SECONDS = 0
 DEMO = {"obligors": 2500, "months": 84, "seed": 0}
 
 
+def pytest_collection_modifyitems(items):
+    """The live UI spends minutes waiting for its daemon, so it starts first and the other tests run meanwhile."""
+    items.sort(key=lambda item: item.path.name != "test_ui_in_browser.py")
+
+
 @pytest.fixture(scope="session")
 def built_once(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
