@@ -5,9 +5,10 @@ import dagster as dg
 from risk_pipeline.assets import TABLES
 from risk_pipeline.orchestration.resource import Warehouse
 from risk_pipeline.pipeline.notices import staleness_of
+from risk_pipeline.settings import Settings
 
 REPORT = "report"
-_READ_BY_A_TABLE = {read for table in TABLES for read in table.upstream}
+_READ_BY_A_TABLE = {window.table for table in TABLES for window in table.deps if window.span(Settings())}
 
 
 @dg.asset(
