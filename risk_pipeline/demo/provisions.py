@@ -53,8 +53,8 @@ def _adjustments(book: Book, axis: range) -> pd.DataFrame:
     small_business = book.segment == [segment.name for segment in SEGMENTS].index("SB")
     if overlay := round(0.003 * float(book.loan[small_business].sum()), -2):
         rows.append(decision(5, "overlay", overlay, "Energy costs that the scores do not show yet", segment="SB"))
-    if sound.any():
-        rows.append(decision(2, "stage", 2, "Covenant waiver requested", facility_id=largest(sound)[0]))
+    if (seasoned := sound & (book.originated <= axis[-1] - 2)).any():
+        rows.append(decision(2, "stage", 2, "Covenant waiver requested", facility_id=largest(seasoned)[0]))
     if not sound.all():
         facility, drawn = largest(~sound)
         rows.append(decision(0, "provision", round(0.7 * drawn, -2), "Collateral revalued", facility_id=facility))
