@@ -159,7 +159,7 @@ def convergence(source: Source) -> Block:
         SELECT count(*) AS cells, count_if(converged) AS converged
         FROM $lgd.lgd_bootstrap WHERE parameter = 'total' AND final AND draws > 0
     """)
-    if ends:
+    if ends.get("cells"):
         remarks = [
             *remarks,
             f"Estimates of any vintage that have converged: {ends['converged']:,} of {ends['cells']:,}.",
