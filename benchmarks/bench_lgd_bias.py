@@ -12,7 +12,14 @@ from risk_pipeline.methods.lgd.pooling import pooled
 from risk_pipeline_tests.kit import build, rows
 from risk_pipeline_tests.simulated_workouts import courts, draw_losses, true_elbe, workout_home, yearly
 
-KINDS = {"fast": (18, 1), "five-year courts": (60, 1), "courts that speed up": (60, 2), "courts that stall": (60, 0.7)}
+KINDS = {
+    "fast": (18, 1),
+    "five-year courts": (60, 1),
+    "courts that speed up": (60, 2),
+    "courts that nearly all take four to six years": (60, 6),
+    "courts that stall": (60, 0.7),
+    "three-year courts that recover a fifth less each year": (36, 1, 0.2),
+}
 SMOOTH = 0.4 + 0.1 * np.sin(2 * np.pi * np.arange(10) / 10)
 SHARP = 0.4 * np.array([0.85, 0.9, 1.0, 1.3, 1.3, 1.05, 0.95, 0.9, 0.85, 0.9])
 SEEDS = 5
@@ -41,6 +48,18 @@ def downturns():
         show(f"true {true:.2f}, {segments} segments of {count} a year", figures, "within 0.05", abs(new - true) < 0.05)
 
 
+def downturns_in_open_workouts(folder):
+    for number, (means, months) in enumerate(product((np.full(10, 0.4), SMOOTH, SHARP), (18, 48))):
+        found = []
+        for seed in range(SEEDS):
+            book = courts("s", 10, months, count=3000, seed=seed, recovered=1 - means)
+            home = workout_home(folder / f"cycle-{number}-{seed}", book)
+            build(home, "downturn_factors", first="2024-12")
+            found += rows(home, "SELECT factor FROM downturn_factors WHERE method = 'pooled' AND years > 5")[-1]
+        true, mean = statistic(true_elbe(0, months, recovered=1 - means)).factor, np.mean(found)
+        show(f"true {true:.2f}, workouts of {months} months", f"pooled {mean:.2f}", "0.05", abs(mean - true) < 0.05)
+
+
 def add_ons(folder):
     books = [yearly(f"{count:05d}", [0.4], count) for count in (10, 100, 1000)]
     for resampling in ("subsample", "full"):
@@ -53,5 +72,6 @@ def add_ons(folder):
 def main():
     with tempfile.TemporaryDirectory() as folder:
         open_workouts(Path(folder))
+        downturns_in_open_workouts(Path(folder))
         add_ons(Path(folder))
     downturns()

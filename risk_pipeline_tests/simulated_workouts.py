@@ -22,19 +22,24 @@ def _inputs(segment, start, close, share):
     return workouts, flows[closed].round({"amount": 2})
 
 
-def courts(segment, years, mean_months, shape=1, count=10_000, seed=0):
-    """Defaults spread over the years to 2024. Each recovers once, 55% on average, after a gamma-distributed time."""
+def courts(segment, years, mean_months, shape=1, decay=0.0, count=10_000, seed=0, recovered=RECOVERED):
+    """Defaults spread over the years to 2024. Each recovers once, after a gamma-distributed time.
+
+    The mean share ``recovered``, which may be given by year of default, falls by ``decay`` for each year of waiting.
+    """
     random = np.random.default_rng(seed)
     start = LAST - random.integers(12 * years, size=count)
     wait = np.ceil(random.gamma(shape, mean_months / shape, count)).astype(int)
-    return _inputs(segment, start, start + wait, random.beta(4 * RECOVERED, 4 * (1 - RECOVERED), count))
+    mean = np.broadcast_to(recovered, years)[::-1][(LAST - start) // 12] * (1 - decay) ** (wait / 12)
+    return _inputs(segment, start, start + wait, random.beta(4 * mean, 4 * (1 - mean), count))
 
 
-def true_elbe(vintage, mean_months, shape=1):
+def true_elbe(vintage, mean_months, shape=1, decay=0.0, recovered=RECOVERED):
     """Of ``courts``, discounted at 5%."""
     ahead = np.arange(1200)
     chances = np.diff(stats.gamma.cdf(12 * vintage + ahead, shape, scale=mean_months / shape))
-    return 1 - RECOVERED * (chances * 1.05 ** (-ahead[1:] / 12)).sum() / chances.sum()
+    worth = 1.05 ** (-ahead[1:] / 12) * (1 - decay) ** (vintage + ahead[1:] / 12)
+    return 1 - recovered * (chances * worth).sum() / chances.sum()
 
 
 def draw_losses(random, means, count):

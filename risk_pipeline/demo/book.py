@@ -17,6 +17,9 @@ DRAWN_BEFORE_DEFAULT = 0.4
 _ACCOUNT_EVERY = 12
 _SUBSIDIARY_EVERY = 25
 
+ENTRY_SHARES = [0.5, 0.42, 0.08]
+"""Of the three default statuses, among new defaults."""
+
 # Monthly chances of leaving each default status: to cure, to the next status, and by closing the relationship.
 CURE_RATES = np.array([0, 0.07, 0.022, 0])
 WORSEN_RATES = np.array([0, 0.16, 0.045, 0])
@@ -136,7 +139,7 @@ class Book:
         trouble = np.maximum(1 + 2.0 * self.late_months, 1 + 2.0 * (self.forborne | self.watchlist))
         failing = sound & self._chance(0.8 * trouble * -np.log1p(-yearly_pd) / 12)
         technical = sound & ~failing & ~self.account & self._chance(0.0007)
-        entry = self.random.choice([PAST_DUE, UNLIKELY_TO_PAY, BAD_LOAN], self.size, p=[0.5, 0.42, 0.08])
+        entry = self.random.choice([PAST_DUE, UNLIKELY_TO_PAY, BAD_LOAN], self.size, p=ENTRY_SHARES)
         self.status = np.where(failing, entry, np.where(technical, PAST_DUE, self.status))
         self.technical_months[technical] = self.random.integers(1, 4, technical.sum())
         self.late_months[failing | technical] = 4

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from risk_pipeline.demo import extracts
-from risk_pipeline.demo.book import DRAWN_BEFORE_DEFAULT, STATUSES, Book
+from risk_pipeline.demo.book import DRAWN_BEFORE_DEFAULT, ENTRY_SHARES, STATUSES, Book
 from risk_pipeline.demo.economy import FIRST_MONTH, house_price_growth, stress
 from risk_pipeline.demo.segments import LOW_DEFAULT
 from risk_pipeline.demo.workouts import true_loss_rate
@@ -32,6 +32,7 @@ SETTINGS: dict[str, Any] = {
 _FIRST_DOLLAR_RATE = 1.15
 _MONTHS_TO_WRITE_OFF = 18
 _MONTHS_TO_SELL = 36
+_MONTHS_OF_THE_STUDY = 60
 _AGENCY_RATINGS, _AGENCY_PDS = ["A", "BBB", "BB", "B", "CCC"], [0.001, 0.005, 0.02, 0.1]
 _EVENT_COLUMNS = ["date", "facility_id", "kind", "amount", "proceeds"]
 
@@ -110,12 +111,17 @@ class Group:
         return items.assign(reporting_date=month_end(month), collateral_id=names)
 
 
+def _studied_lgd(asset_class: str, status: str, cycle: float) -> float:
+    """From a study that the bank has bought, and that has found the truth."""
+    rates = {name: true_loss_rate(asset_class, name, cycle=cycle) for name in STATUSES[1:]}
+    return round(rates.get(status, float(np.dot(ENTRY_SHARES, list(rates.values())))), 3)
+
+
 def _large_firms_lgds(month: int) -> pd.DataFrame:
-    """They default too rarely for an estimate, so the bank takes their LGDs from a study that has found the truth."""
+    """They default too rarely for an estimate."""
     rows = []
     for segment, status in product(LOW_DEFAULT, STATUSES):
-        entered = "unlikely_to_pay" if status == "performing" else status
-        usual, downturn = (round(true_loss_rate("corporate", entered, cycle=cycle), 3) for cycle in (0, 1))
+        usual, downturn = (_studied_lgd("corporate", status, cycle) for cycle in (0, 1))
         rows.append((month_end(month), segment, status, usual, downturn))
     return pd.DataFrame(rows, columns=["valid_from", "segment", "status", "lgd", "lgd_downturn"])
 
@@ -155,6 +161,9 @@ def _loans(book: Book, people: pd.DataFrame) -> pd.DataFrame:
         mortgage=False,
     )
     loans = pd.concat([loans, cards], ignore_index=True)
+    # Until it has five years of workouts, the bank takes its mortgages' downturn LGD from the study too.
+    studied = loans["mortgage"] & (book.month < FIRST_MONTH + _MONTHS_OF_THE_STUDY)
+    loans["lgd_downturn"] = np.where(studied, _studied_lgd("mortgage", "performing", cycle=1), np.nan)
     revolving = loans["maturity_date"].isna()
     on_demand = revolving & (
         (loans["product"] == "credit_card") | ~loans["obligor_id"].isin(loans["obligor_id"][~revolving])

@@ -100,7 +100,7 @@ def outcomes(confusion: Confusion | None, metric: Metric) -> Row:
         return dict.fromkeys(column.name for column in OUTCOMES)
     return vars(confusion) | {
         "metric_value": confusion.metric(metric),
-        "flagged_share": (confusion.tp + confusion.fp) / rows,
+        "flagged_share": confusion.flagged / rows,
     }
 
 

@@ -136,7 +136,7 @@ def sicr_thresholds(build: Build) -> pd.DataFrame:
 
 
 def _warn_of_delays(build: Build, min_pd: float, unconditional: Confusion, confusion: Confusion) -> None:
-    above, flagged = (counts.tp + counts.fp for counts in (unconditional, confusion))
+    above, flagged = unconditional.flagged, confusion.flagged
     if flagged < above / 2:
         build.warn(
             f"No facility with a PD under {min_pd:.1%} is flagged. In the sample that holds back "
@@ -220,7 +220,7 @@ def _confusions(
 def _held_back(without: Confusion | None, kept: Confusion | None) -> Row:
     if without is None or kept is None:
         return {"held_back": None, "held_back_targets": None}
-    return {"held_back": without.tp + without.fp - kept.tp - kept.fp, "held_back_targets": without.tp - kept.tp}
+    return {"held_back": without.flagged - kept.flagged, "held_back_targets": without.tp - kept.tp}
 
 
 def _values(build: Build, threshold: float | None, estimate: Estimate | None) -> Row:

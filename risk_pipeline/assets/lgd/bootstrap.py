@@ -88,7 +88,7 @@ def lgd_bootstrap(build: Build) -> pd.DataFrame:
             f"Some draws hold fewer than {lgd.small_draw_warning} workouts (sample_size in lgd_bootstrap), so their "
             f"LGD DA and risk weight are mostly sampling noise. Give lgd.fixed_add_on, or {remedy}.",
             Concern(
-                "low",
+                "low" if lgd.resampling == "full" else "medium",
                 "Some losses in default are estimated from few workouts",
                 "Consider the settings lgd.fixed_add_on and lgd.min_stratum.",
                 "defaulted",

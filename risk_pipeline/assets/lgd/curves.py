@@ -9,7 +9,7 @@ from risk_pipeline.assets.columns import NOTE
 from risk_pipeline.assets.lgd.common import SEGMENT, STATUS, lgd_estimation_months
 from risk_pipeline.assets.lgd.workouts import SPELLS_AND_FLOWS, define_flows
 from risk_pipeline.methods.arrays import Floats
-from risk_pipeline.methods.lgd.completion import tail_value, value_by_age
+from risk_pipeline.methods.lgd.completion import beyond_the_last, tail_value, value_by_age
 from risk_pipeline.settings.lgd import LgdSettings
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.schema import Concern, flag, integer, number
@@ -67,7 +67,7 @@ def recovery_curves(build: Build) -> Query:
         integer("workouts", "The number of workouts observed in the status at that age."),
         number("further_recovery", "The present value of later net recoveries, per unit outstanding at that age."),
         number("unresolved", "The share of that unit that outlasts the longest workout observed."),
-        number("tail_value", "What each unit is worth then, if the yield of the last months observed goes on."),
+        number("tail_value", "What each unit is worth then, if the last months' yield and its trend go on."),
         number("share_to_come", "The share of all the entrants' net recoveries, undiscounted, that comes later."),
     ],
     lineage={
@@ -108,7 +108,7 @@ def recovery_completion(build: Build) -> pd.DataFrame:
         elif entrants >= lgd.min_stratum and unresolved > _MOSTLY:
             build.warn(
                 f"Of the exposure that enters {status} in {segment!r}, {unresolved:.0%} outlasts the longest workout "
-                "observed. Its ELBE can be ten points off either way, and the draws of LGD DA do not include that.",
+                "observed. Its ELBE can be several points off either way, and the draws of LGD DA do not include that.",
                 Concern(
                     "medium",
                     "The loss on loans in default is mostly extrapolated",
@@ -135,12 +135,14 @@ def _complete(
         passed_on += at[status] * unresolved
     month = (1 + at["discount_rates"].sum() / observed[0]) ** (-1 / 12)
     well_observed = np.count_nonzero(observed >= lgd.min_vintage_share * observed[0])
-    last = np.s_[max(well_observed - lgd.tail_months, 0) :]
-    yields = [(x * exposed)[last].sum() / max(exposed[last].sum(), 1e-9) for x in (payoff * per_unit, survival)]
-    tail = tail_value(yields[0], yields[1], month)
+    paying, staying = beyond_the_last(payoff * per_unit, survival, exposed, int(well_observed), lgd.tail_months)
+    tail, undiscounted_tail = (
+        float(value_by_age(paying, staying, discount, tail_value(paying[-1], staying[-1], discount))[0].clip(0, 1))
+        for discount in (month, 1.0)
+    )
     values = value_by_age(payoff * per_unit, survival, month, tail).clip(-1, 1)
     shares = value_by_age(passed_on * per_unit, survival, at_the_end=1.0).clip(0, 1)
-    undiscounted = value_by_age(payoff * per_unit, survival, at_the_end=tail_value(*yields))
+    undiscounted = value_by_age(payoff * per_unit, survival, at_the_end=undiscounted_tail)
     to_come = np.cumprod(survival) * undiscounted[1:] / (undiscounted[0] if undiscounted[0] > 1e-9 else np.nan)
     # Flows come in the middle of a month on average, and an estimate is made at its end.
     further = values[1:] * month**0.5

@@ -36,6 +36,7 @@ _MISLEADING = 0.05
         integer("completed", "How many of them are open and completed with others' recoveries."),
         number("loss_rate", "The mean of their loss rates, from default to the end of the workout."),
         number("variance", "The sample variance of those rates."),
+        number("expected_rate", "The mean share of the exposure with which they were completed."),
     ],
 )
 def yearly_loss_rates(build: Build) -> Query:
@@ -45,7 +46,8 @@ def yearly_loss_rates(build: Build) -> Query:
             segment, year(default_date) AS default_year, count_if(material) AS observations,
             count_if(material AND state = 'completed') AS completed, exact_avg(one.loss_rate) AS loss_rate,
             greatest(exact_avg(one.loss_rate ** 2) - exact_avg(one.loss_rate) ** 2, 0)
-                * observations / nullif(observations - 1, 0) AS variance
+                * observations / nullif(observations - 1, 0) AS variance,
+            exact_avg(CASE WHEN material THEN expected_recoveries / exposure END) AS expected_rate
         FROM workout_losses AS one
         WHERE at_default
         GROUP BY segment, default_year
@@ -80,7 +82,10 @@ _COLUMNS = [
     lineage={
         "method applied": "",
         "series": "macro.series",
-        "*": "yearly_loss_rates.segment,default_year,observations,loss_rate,variance macro.series,date,value",
+        "*": (
+            "yearly_loss_rates.segment,default_year,observations,loss_rate,variance,expected_rate "
+            "macro.series,date,value"
+        ),
     },
 )
 def downturn_factors(build: Build) -> pd.DataFrame:
@@ -132,11 +137,13 @@ def _row(result: downturn.Downturn) -> _Row:
 
 def _pooled(build: Build) -> dict[str, _Row]:
     lgd, years = build.settings.lgd, build.frame("FROM yearly_loss_rates")
-    losses, counts, variances = (
+    losses, counts, variances, expected = (
         years.pivot(index="segment", columns="default_year", values=name).astype(float)
-        for name in ("loss_rate", "observations", "variance")
+        for name in ("loss_rate", "observations", "variance", "expected_rate")
     )
-    factors = pooled(losses, counts, variances, lgd.downturn_percentile, lgd.cycle_significance, lgd.downturn_min_years)
+    factors = pooled(
+        losses, counts, variances, lgd.downturn_percentile, lgd.cycle_significance, lgd.downturn_min_years, expected
+    )
     rows: dict[str, _Row] = {}
     for (segment, normal), found in zip(losses.mean(axis=1).items(), factors, strict=True):
         if found is None:

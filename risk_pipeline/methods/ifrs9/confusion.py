@@ -21,6 +21,10 @@ class Confusion:
     fn: int
     tn: int
 
+    @property
+    def flagged(self) -> int:
+        return self.tp + self.fp
+
     def metric(self, name: Metric) -> float:
         return float(metric_values(name, self.tp, self.fp, self.fn, self.tn))
 

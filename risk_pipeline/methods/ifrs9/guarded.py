@@ -90,11 +90,13 @@ def fit_guarded(sample: Sample, options: Options, guard: Guard) -> GuardedFit:
     tried, found = held_out(by_cluster), by_cluster(sample)
     # Each cluster is a test of its own, so they share the risk of a gain by chance.
     bar = ndtri(1 - (1 - guard.confidence) / max(len(found.thresholds) - 1, 1))
-    kept = {
-        cluster_name(levels)
-        for place, levels in enumerate(sample.clusters)
-        if levels and _gain(sample, np.where(sample.cluster == place, tried, flags), flags, options, guard) > bar
-    }
+
+    def proves_better(own: Flags) -> bool:
+        """Flagging nobody can be a gain too, so its own flags must also beat chance."""
+        gain = _gain(sample, np.where(own, tried, flags), flags, options, guard)
+        return bool(gain > bar) and sample.where(own).confusion(tried[own]).metric("mcc") > 0
+
+    kept = {cluster_name(one) for at, one in enumerate(sample.clusters) if one and proves_better(sample.cluster == at)}
     ladders = {n: one for n, one in found.search.ladders.items() if n in kept or (n == ALL and standing is searched)}
     thresholds = {name: value for name, value in found.thresholds.items() if name in kept or name == ALL}
     return replace(found, thresholds=thresholds, search=ClusterFit(options.percentiles, ladders))

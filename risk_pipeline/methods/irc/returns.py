@@ -7,7 +7,7 @@ import numpy as np
 from risk_pipeline.methods.arrays import Flags, Floats
 
 _MAD_TO_DEVIATION = 1.4826
-_USUAL_SPLITS, _RARE_SPLITS = (2, 3, 4, 5, 10, 20, 25, 50, 100, 1000), (1.5, 2.5, 6, 7, 8, 15, 30, 40)
+_USUAL_SPLITS, _RARE_SPLITS = (2, 3, 4, 5, 10, 20, 25, 50, 100, 1000), (1.5, 6, 7, 8, 15, 30, 40)
 _NEAR, _WIDEST = 2.5, 0.15
 """A usual ratio is matched within this many deviations, up to this log return; a rare one within one."""
 _MARKET_MOVE = 2.5

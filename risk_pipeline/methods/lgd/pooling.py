@@ -10,6 +10,8 @@ from risk_pipeline.methods.arrays import Floats
 
 _PRIOR_WORKOUTS = 30
 """A year's variance is averaged with the segment's, which counts as this many workouts."""
+_LEAST_SEEN = 0.2
+"""A year that has seen less of its recoveries says too little, and is left out."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,15 @@ def pooled(
     level: float = 0.9,
     significance: float = 0.05,
     min_years: int = 5,
+    expected: ArrayLike = 0.0,
 ) -> list[PooledDownturn | None]:
     """A downturn factor for each segment; None if all together have too few years.
 
     The arguments are segments by years: the mean loss rate, the count, which may be 0, and the sample variance.
+    ``expected`` is the mean recovery rate that is still to come, and that was taken from other workouts.
     """
-    deviations, precisions = _relative(*(np.nan_to_num(np.atleast_2d(x)) for x in (losses, workouts, variances)))
+    given = (losses, workouts, variances, expected)
+    deviations, precisions = _relative(*(np.nan_to_num(np.atleast_2d(x)) for x in given))
     common, weight = _mean(deviations, precisions)
     if np.count_nonzero(weight) < min_years:
         return [None] * len(deviations)
@@ -47,16 +52,21 @@ def pooled(
     return found
 
 
-def _relative(losses: Floats, counts: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """Each year's loss over its segment's mean, less 1, and the inverse of its sampling variance."""
+def _relative(losses: Floats, counts: Floats, variances: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    """Each year's loss over its segment's mean, less 1, and the inverse of its sampling variance.
+
+    What is still to come was valued at the mean, so a year that has seen half its recoveries shows half its deviation.
+    """
     mean = (losses * counts).sum(1, keepdims=True) / np.maximum(counts.sum(1, keepdims=True), 1)
+    seen = np.clip(1 - expected / np.maximum(1 - mean, 1e-9), 0, 1)
+    counts, seen = np.where(seen > _LEAST_SEEN, counts * seen, 0), np.maximum(seen, _LEAST_SEEN)
     scale, freedom = np.where(mean > 0, mean, np.inf), np.maximum(counts - 1, 0)
-    squares = freedom * variances / scale**2
+    squares = freedom * variances / seen / scale**2
     # The variance of a segment with few workouts leans on that of all, or it could be near nil by chance.
     overall = squares.sum() / freedom.sum() if freedom.any() else 1.0
     usual = (squares.sum(1, keepdims=True) + 3 * overall) / (freedom.sum(1, keepdims=True) + 3)
     yearly = (squares + _PRIOR_WORKOUTS * usual) / (freedom + _PRIOR_WORKOUTS)
-    return losses / scale - 1, (mean > 0) * counts / np.maximum(yearly, 1e-12)
+    return (losses / scale - 1) / seen, (mean > 0) * counts / np.maximum(yearly, 1e-12)
 
 
 def _mean(deviations: Floats, precisions: Floats) -> tuple[Floats, Floats]:

@@ -33,6 +33,27 @@ def test_elbe_is_within_5_points_at_every_vintage_of_short_and_long_histories(tm
     assert (segment, int(share)) == ("60 3", pytest.approx(55, abs=2))
 
 
+def test_elbe_follows_courts_that_speed_up_and_recoveries_that_dwindle(tmp_path):
+    kinds = {"punctual": (60, 6), "dwindling": (36, 1, 0.2)}
+    books = [courts(name, 3, *kind) for name, kind in kinds.items()]
+    home = workout_home(tmp_path, *books, settings="min_draws = 200\nmax_draws = 200")
+    build(home, "lgd_in_default", first="2024-12")
+    found = {
+        (name, vintage): elbe for name, vintage, elbe in rows(home, "SELECT segment, vintage, elbe FROM lgd_in_default")
+    }
+    assert found == pytest.approx(
+        {(n, v): true_elbe(v, *kind) for n, kind in kinds.items() for v in range(3)}, abs=0.05
+    )
+
+
+def test_open_workouts_do_not_damp_the_pooled_factor():
+    # The two bad years have seen only half and a quarter of their recoveries, and the rest was valued at the mean.
+    true, seen = np.array([0.4] * 8 + [0.6] * 2), np.array([1] * 8 + [0.5, 0.25])
+    shown = seen * true + (1 - seen) * true.mean()
+    (found,) = pooled(shown, [10_000] * 10, 0.1 * seen, expected=(1 - seen) * (1 - true.mean()))
+    assert found.factor == pytest.approx(0.6 / true.mean(), abs=0.05)
+
+
 def test_courts_that_have_not_paid_yet_count_as_lost_with_a_warning(tmp_path):
     home = Ledger().add(("2015-12-01", "cost", 5), times=10).home(tmp_path)
     build(home, "recovery_completion")

@@ -23,11 +23,19 @@ from risk_pipeline.assets.inputs import facility_months
 from risk_pipeline.assets.lgd.estimates import lgd_in_default, performing_lgd
 from risk_pipeline.assets.pd.calibration import pd_calibration
 from risk_pipeline.assets.pd.grading import define_graded
+from risk_pipeline.settings import Settings
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.schema import number, text
 from risk_pipeline.warehouse.sql import Sql, sql_file
-from risk_pipeline.warehouse.table import table
-from risk_pipeline.warehouse.windows import after_changes, in_force, in_force_last_month, previous_month, same_month
+from risk_pipeline.warehouse.table import Span, table
+from risk_pipeline.warehouse.windows import (
+    after_changes,
+    in_force,
+    in_force_last_month,
+    previous_month,
+    same_month,
+    window,
+)
 
 _PAIRED = sql_file("paired.sql")
 _TRANSFERS = sql_file("transfers.sql")
@@ -50,6 +58,19 @@ _BY_GRADE = (
     "LEFT JOIN previous_ecl AS r ON r.facility_id = e.facility_id",
 )
 """Where the old thresholds cannot be applied, a move of stage at an unchanged grade is put down to the new ones."""
+_RELEASED = """
+    SELECT facility_id FROM restaging_before_cure
+    SEMI JOIN (FROM previous_ecl WHERE stage_reason = 'cure_period') AS curing USING (facility_id)
+    WHERE reason IN ('sicr', 'pd_backstop', 'threefold_pd')
+"""
+"""The cure period that ends now began when a new estimate took over, and the old one would have flagged these."""
+_WITH_RELEASED = """
+    SELECT e.* REPLACE (
+        if(r.facility_id IS NOT NULL AND restaged_stage = 1 AND restaged_reason <> 'override', 2, restaged_stage)
+            AS restaged_stage
+    )
+    FROM as_restaged AS e LEFT JOIN released AS r ON r.facility_id = e.facility_id
+"""
 _AS_BOOKED = """
     SELECT *, stage AS booked_stage, ead AS booked_ead, ecl AS booked, ecl_undrawn AS booked_undrawn
     FROM under_old_estimates
@@ -100,6 +121,10 @@ _FOR_THE_LEDGER = [
 ]
 
 
+def _when_the_cure_began(settings: Settings) -> Span | None:
+    return (-months, -months) if (months := settings.sicr.cure_months) else None
+
+
 @table(
     group="ifrs9/provisions",
     deps=[
@@ -119,6 +144,7 @@ _FOR_THE_LEDGER = [
         OWN_CURVES,
         *OWN_LGD_WINDOWS,
         same_month(restaging),
+        window(restaging, _when_the_cure_began, "restaging_before_cure"),
     ],
     months=facility_months,
     key=[
@@ -152,6 +178,7 @@ def entity_transfers(build: Build) -> Query:
     )
     new_pd = new_pd or bool(build.months("restaging"))
     _define_under_old_estimates(build, new_pd, new_lgd)
+    apart = new_pd or new_lgd or bool(build.months("restaging_before_cure"))
     build.define("beside_booked", _BOOKED if build.months("booked_ecl") else _AS_BOOKED)
     book = curves_in_force(build)
     old_book = with_own_curves(build, read_curves(build, "old_pd_hazards"), build.month - 1) if new_pd else book
@@ -181,10 +208,10 @@ def entity_transfers(build: Build) -> Query:
     return build.query(
         _TRANSFERS,
         terms=TERMS,
-        regraded_rates=Sql(regraded) if new_pd or new_lgd else None,
-        with_quality=Sql(with_quality) if new_pd or new_lgd else None,
-        with_old_stage=Sql(with_old_stage) if new_pd or new_lgd else None,
-        new_estimates=new_pd or new_lgd,
+        regraded_rates=Sql(regraded) if apart else None,
+        with_quality=Sql(with_quality) if apart else None,
+        with_old_stage=Sql(with_old_stage) if apart else None,
+        new_estimates=apart,
     )
 
 
@@ -203,10 +230,12 @@ def _define_under_old_estimates(build: Build, new_pd: bool, new_lgd: bool) -> No
     lgd, lgd_join = _OLD_LGD if new_lgd else ("e.long_run_lgd", "")
     stage, stage_join = _RESTAGED if build.months("restaging") else _BY_GRADE if new_pd else _AS_STAGED
     build.define(
-        "under_old_estimates",
+        "as_restaged",
         f"SELECT e.*, {grade} AS regraded, {lgd} AS lgd_as_before, {stage} "
         f"FROM ecl AS e {grade_join} {lgd_join} {stage_join}",
     )
+    build.define("released", _RELEASED)
+    build.define("under_old_estimates", _WITH_RELEASED if build.months("restaging_before_cure") else "FROM as_restaged")
 
 
 @table(

@@ -75,6 +75,19 @@ def test_a_recalibration_is_not_credit_quality(tmp_path):
     assert found["new_estimates"] == pytest.approx(16 * (lifetime("E1") - C1))
 
 
+def test_a_release_that_waits_for_the_cure_period_keeps_its_cause(tmp_path):
+    """Both loans lose their flag in February: one by its grade, and one by new curves that tell no grades apart."""
+    months = ["2024-01", "2024-02", "2024-03"]
+    loans = [loan("by curves", month, grade="E1") for month in months]
+    loans += [loan("by grade", month, grade="E1" if month == months[0] else "C1", drawn=3000) for month in months]
+    curve = {"valid_from": "2024-02-01", "segment": "S", "months": 12, "cumulative_pd": 0.1}
+    home = loan_home(tmp_path, loans, "cure_months = 1", pd_curves=[curve | {"grade": grade} for grade in GRADE_PD])
+    build(home, "ecl_movements")
+    march = "SELECT movement, sum(amount) FROM ecl_movements WHERE month(reporting_date) = 3 GROUP BY ALL"
+    found, released = dict(rows(home, march)), 0.45 * (0.1 - (1 - 0.9**5))
+    assert (found["new_estimates"], found["credit_quality"]) == pytest.approx((1000 * released, 3000 * released))
+
+
 def test_a_cent_astray_blocks_the_run(tmp_path, monkeypatch):
     faulty = movements._MOVEMENTS.replace("closes * due_to_scenarios", "closes * (due_to_scenarios + 0.01)")
     monkeypatch.setattr(movements, "_MOVEMENTS", Sql(faulty))
