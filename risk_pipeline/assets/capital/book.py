@@ -31,7 +31,6 @@ _COVERS = {
     "residential": ("mortgage_value", ["residential_property"]),
     "commercial": ("mortgage_value", ["commercial_property"]),
 }
-_GUARANTEE = "{'value': value, 'weight': guarantor_weight, 'pd': guarantor_pd, 'sector': guarantor_sector}"
 _BORROWERS = "SELECT obligor_id, sector, external_rating, country, institution_grade, large_financial FROM {}"
 
 
@@ -66,8 +65,7 @@ def define_book(build: Build, with_lgds: bool = True) -> int:
         unrated=crr3.UNRATED,
         commitment=codes.read("given.commitment", values["commitment"], codes.commitment),
         covers=Sql(", ".join(covers)),
-        guarantees=Sql(f"list_sort(list({_GUARANTEE}) FILTER (kind = 'guarantee'))") if most else None,
-        lacking_of_items=Sql("list(lacking) FILTER (lacking IS NOT NULL)"),
+        sector_at=codes.position("guarantor_sector", crr3.SECTORS, "other_financial"),
         transactor=build.segment_setting_sql("transactors", "o.home_segment"),
         approach=build.segment_setting_sql("approach", "o.home_segment"),
         ccf=build.segment_setting_sql("ccf", "o.home_segment"),

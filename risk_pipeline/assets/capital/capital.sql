@@ -30,6 +30,6 @@ SELECT
         CASE WHEN currency_multiplier > 1 AND given_hedged IS NULL THEN 'hedged' END,
         CASE WHEN netted_provision > 0 AND provision_is_assumed THEN 'provision' END,
         CASE WHEN property IS NULL AND (mortgage OR asset_class = 'mortgage') THEN 'collateral' END,
-        CASE WHEN lacking_of_items IS NOT NULL THEN array_to_string(list_sort(list_distinct(lacking_of_items)), ', ') END
+        lacking_of_items
     ), '') END AS lacking
 FROM weighed

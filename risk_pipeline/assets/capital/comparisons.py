@@ -13,7 +13,7 @@ from risk_pipeline.assets.capital.common import (
     recalibration_months,
     regime_months,
 )
-from risk_pipeline.assets.capital.weighing import published_regime, regime_in_force, weigh
+from risk_pipeline.assets.capital.weighing import published_regime, regime_in_force, weigh_each
 from risk_pipeline.assets.columns import SEGMENT
 from risk_pipeline.assets.pd.impact import IMPACT_WINDOWS, define_impact_pds
 from risk_pipeline.methods.capital.regimes import REGIMES, Regime
@@ -23,28 +23,22 @@ from risk_pipeline.warehouse.sql import sql_file
 from risk_pipeline.warehouse.table import table
 
 _IMPACT = sql_file("impact.sql")
-_AMOUNTS = ("ead", "pd", "rwa", "expected_loss")
+_AMOUNTS = ("ead", "rwa", "expected_loss")
 _SOURCES = {" ".join(column.name for column in TOTAL_COLUMNS): BOOK_SOURCES}
 
 
 def _define_reweighed(build: Build, regimes: Mapping[Any, Regime]) -> None:
     """Defines the step ``reweighed``: each performing facility under each regime, whose key is its ``variant``."""
-    guarantees = define_book(build)
     build.define(
         "reweighed",
         """
         SELECT
-            variant, asset_class, struct_extract(found, 'ead') AS ead, struct_extract(found, 'rwa') AS rwa,
-            struct_extract(found, 'expected_loss') AS expected_loss
-        FROM (
-            SELECT ($variants)[position + 1] AS variant, asset_class, $assessment AS found
-            FROM to_weigh, range($count) AS variants (position)
-            WHERE status = 'performing'
-        )
+            asset_class, unnest($variants) AS variant, unnest($ead) AS ead, unnest($rwa) AS rwa,
+            unnest($expected_loss) AS expected_loss
+        FROM (SELECT asset_class, $assessment AS found FROM to_weigh WHERE status = 'performing')
         """,
         variants=list(regimes),
-        count=len(regimes),
-        assessment=weigh(build, guarantees, *regimes.values(), gives=_AMOUNTS),
+        **weigh_each(build, define_book(build), [(regime, "unfloored_pd") for regime in regimes.values()], _AMOUNTS),
     )
 
 
@@ -106,10 +100,5 @@ def capital_by_correlation(build: Build) -> Query:
 def capital_impact(build: Build) -> Query:
     """What this month's PD estimate does to the RWA and expected loss of the performing book, approved or not."""
     define_impact_pds(build)
-    regime, guarantees = regime_in_force(build), define_book(build)
-    return build.query(
-        _IMPACT,
-        totals=TOTALS,
-        new=weigh(build, guarantees, regime, pd="basis_pd", gives=_AMOUNTS),
-        old=weigh(build, guarantees, regime, pd="production_pd", gives=_AMOUNTS),
-    )
+    variants = [(regime_in_force(build), f"{basis}_pd") for basis in ("production", "recalibrated", "margin")]
+    return build.query(_IMPACT, totals=TOTALS, **weigh_each(build, define_book(build), variants, [*_AMOUNTS, "pd"]))

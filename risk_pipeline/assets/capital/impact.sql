@@ -1,29 +1,18 @@
 -- One row per segment and basis. Only the PD changes: all else is as in this month's capital.
 WITH book AS (
-    SELECT
-        to_weigh.*, bases.basis, pds.production_pd,
-        CASE bases.basis
-            WHEN 'production' THEN pds.production_pd
-            WHEN 'recalibrated' THEN pds.recalibrated_pd
-            ELSE pds.margin_pd
-        END AS basis_pd
+    SELECT to_weigh.*, pds.production_pd, pds.recalibrated_pd, pds.margin_pd
     FROM to_weigh
     LEFT JOIN impact_pds AS pds ON pds.obligor_id = to_weigh.obligor_id
-    CROSS JOIN (VALUES ('production'), ('recalibrated'), ('with_margin')) AS bases (basis)
     WHERE to_weigh.status = 'performing'
 ),
 
-weighed AS (SELECT segment, basis, $new AS new_weights, $old AS old_weights FROM book),
+weighed AS (SELECT segment, $assessment AS found FROM book),
 
 amounts AS (
     SELECT
-        segment, basis,
-        struct_extract(new_weights, 'ead') AS ead,
-        struct_extract(new_weights, 'pd') AS pd,
-        struct_extract(new_weights, 'rwa') AS rwa,
-        struct_extract(new_weights, 'expected_loss') AS expected_loss,
-        struct_extract(old_weights, 'rwa') AS old_rwa,
-        struct_extract(old_weights, 'expected_loss') AS old_expected_loss
+        segment, unnest(['production', 'recalibrated', 'with_margin']) AS basis, unnest($ead) AS ead, unnest($pd) AS pd,
+        unnest($rwa) AS rwa, unnest($expected_loss) AS expected_loss,
+        ($rwa)[1] AS old_rwa, ($expected_loss)[1] AS old_expected_loss
     FROM weighed
 )
 

@@ -12,8 +12,26 @@ WITH described AS (
 ),
 
 cover AS (
-    SELECT facility_id, $covers, $guarantees AS guarantees, $lacking_of_items AS lacking_of_items
-    FROM credit_protection GROUP BY facility_id
+    SELECT facility_id, $covers FROM credit_protection WHERE kind <> 'guarantee' GROUP BY facility_id
+),
+
+-- Lists are slow, so they are kept to the few facilities that need one, and to plain numbers.
+guarantees AS (
+    SELECT
+        facility_id, [g.value FOR g IN sorted] AS guaranteed, [g.weight FOR g IN sorted] AS guarantor_weights,
+        [g.pd FOR g IN sorted] AS guarantor_pds, [g.sector FOR g IN sorted] AS guarantor_sectors
+    FROM (
+        SELECT
+            facility_id,
+            list_sort(list({'value': value, 'weight': guarantor_weight, 'pd': guarantor_pd, 'sector': $sector_at}))
+                AS sorted
+        FROM credit_protection WHERE kind = 'guarantee' GROUP BY facility_id
+    )
+),
+
+wanting AS (
+    SELECT facility_id, array_to_string(list_sort(list_distinct(list(lacking))), ', ') AS lacking_of_items
+    FROM credit_protection WHERE lacking IS NOT NULL GROUP BY facility_id
 ),
 
 debts AS (
@@ -60,7 +78,7 @@ SELECT
     END AS netted_provision,
     if(f.provision IS NULL, least(coalesce(e.ecl_undrawn, 0), netted_provision), greatest(f.provision - f.drawn, 0))
         AS undrawn_provision,
-    cover.* EXCLUDE (facility_id)
+    cover.* EXCLUDE (facility_id), guarantees.* EXCLUDE (facility_id), lacking_of_items
 FROM lgds AS f
 JOIN facilities AS given ON given.facility_id = f.facility_id
 JOIN ecl AS e ON e.facility_id = f.facility_id
@@ -68,3 +86,5 @@ JOIN obligor_pd AS o ON o.obligor_id = f.obligor_id
 JOIN debts ON debts.obligor_id = f.obligor_id
 LEFT JOIN described AS b ON b.obligor_id = f.obligor_id
 LEFT JOIN cover ON cover.facility_id = f.facility_id
+LEFT JOIN guarantees ON guarantees.facility_id = f.facility_id
+LEFT JOIN wanting ON wanting.facility_id = f.facility_id

@@ -8,10 +8,8 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-
 from risk_pipeline.assets.capital.codes import position
-from risk_pipeline.methods.arrays import Floats, Integers
+from risk_pipeline.methods.arrays import Floats
 from risk_pipeline.methods.capital import crr3
 from risk_pipeline.methods.capital.assessment import Assessment, Choices, assess
 from risk_pipeline.methods.capital.loans import FLAGS, NAMES, Guarantees, Loans
@@ -30,7 +28,7 @@ def _known(column: str) -> str:
 
 # The fields of ``Loans`` but the PD, from the columns of ``to_weigh``.
 _CODES = {
-    "asset_class": position("if(transactor, 'transactor', asset_class)", CURVES, "corporate"),
+    "asset_class": f"if(transactor, {CURVES.index('transactor')}, {position('asset_class', CURVES, 'corporate')})",
     "approach": position("chosen_approach", crr3.APPROACHES, "advanced"),
     "sector": position("sector", crr3.SECTORS, "non_financial"),
     "commitment": position("given_commitment", crr3.COMMITMENTS, "commitment"),
@@ -92,34 +90,51 @@ def choices_in_force(build: Build) -> Choices:
 
 
 def weigh(
-    build: Build, guarantees: int, *regimes: Regime, pd: str = "unfloored_pd", gives: Sequence[str] = FIELDS
+    build: Build, guarantees: int, regime: Regime, pd: str = "unfloored_pd", gives: Sequence[str] = FIELDS
 ) -> Sql:
     """An expression that gives a struct of fields of ``Assessment`` for a row of ``to_weigh``.
 
-    ``guarantees`` is the most that a row has. Of several regimes, the row's column ``position`` picks one. What does
-    not apply is null.
+    ``guarantees`` is the most that a row has. What does not apply is null.
     """
-    loans, choices = _CODES | _NUMBERS | {"pd": _known(pd)}, choices_in_force(build)
+    return _weigh(build, guarantees, [(regime, pd)], gives, gives)
 
-    def assessment(positions: Integers, *inputs: Any) -> list[Floats]:
-        results = np.empty((len(gives), len(positions)))
-        for place in np.flatnonzero(np.bincount(positions)):
-            rows = slice(None) if (chosen := positions == place).all() else chosen
-            given = [values[rows] for values in inputs]
-            slots = [Guarantees(*given[at : at + 4]) for at in range(len(loans), len(given), 4)]
-            used = [slot for slot in slots if slot.value.any()]
-            found = assess(regimes[place], Loans(**dict(zip(loans, given, strict=False))), used, choices)
-            results[:, rows] = [getattr(found, name) for name in gives]
-        return list(results)
 
-    arguments = ["position" if len(regimes) > 1 else "0", *loans.values()]
-    takes = ["BIGINT"] * (1 + len(_CODES)) + ["DOUBLE"] * (len(loans) - len(_CODES))
-    for slot in (f"guarantees[{n + 1}]" for n in range(guarantees)):
-        sector = position(f"{slot}.sector", crr3.SECTORS, "other_financial")
-        arguments += [f"coalesce({slot}.value, 0)", _known(f"{slot}.weight"), _known(f"{slot}.pd"), sector]
+def weigh_each(
+    build: Build, guarantees: int, variants: Sequence[tuple[Regime, str]], gives: Sequence[str]
+) -> dict[str, Sql]:
+    """As ``weigh``, for several regimes, each with its column of PDs.
+
+    ``assessment`` is the struct, to be named ``found``. Each of ``gives`` is a list of that field, by variant.
+    """
+    names = [f"{name}_{place}" for place in range(len(variants)) for name in gives]
+    values = [f"struct_extract(found, '{name}')" for name in names]
+    lists = {name: Sql(f"[{', '.join(values[place :: len(gives)])}]") for place, name in enumerate(gives)}
+    return lists | {"assessment": _weigh(build, guarantees, variants, gives, names)}
+
+
+def _weigh(
+    build: Build, guarantees: int, variants: Sequence[tuple[Regime, str]], gives: Sequence[str], names: Sequence[str]
+) -> Sql:
+    loans, pds = _CODES | _NUMBERS, list(dict.fromkeys(pd for _, pd in variants))
+    choices = replace(choices_in_force(build), output_floor="standardised_rwa" in gives)
+
+    def assessment(*inputs: Any) -> list[Floats]:
+        given, results = dict(zip(loans, inputs, strict=False)), []
+        slots = (Guarantees(*inputs[at : at + 4]) for at in range(len(loans) + len(pds), len(inputs), 4))
+        used = [slot for slot in slots if slot.value.any()]
+        for regime, pd in variants:
+            found = assess(regime, Loans(**given, pd=inputs[len(loans) + pds.index(pd)]), used, choices)
+            results += [getattr(found, name) for name in gives]
+        return results
+
+    arguments = [*loans.values(), *map(_known, pds)]
+    takes = ["BIGINT"] * len(_CODES) + ["DOUBLE"] * (len(arguments) - len(_CODES))
+    for n in range(1, guarantees + 1):
+        arguments += [f"coalesce(guaranteed[{n}], 0)", _known(f"guarantor_weights[{n}]"), _known(f"guarantor_pds[{n}]")]
+        arguments.append(f"coalesce(guarantor_sectors[{n}], 0)")
         takes += ["DOUBLE", "DOUBLE", "DOUBLE", "BIGINT"]
-    define_function(build, f"assessment_at_{pd}", assessment, takes, gives)
-    return Sql(f"assessment_at_{pd}({', '.join(arguments)})")
+    define_function(build, "assessment", assessment, takes, names)
+    return Sql(f"assessment({', '.join(arguments)})")
 
 
 def _given(**values: Any) -> dict[str, Any]:

@@ -22,6 +22,8 @@ class Choices:
     phase_in_year: int | None = None
     """The reporting year, if the conversion factor of cancellable limits is phased in."""
     unrated_relief: bool = False
+    output_floor: bool = True
+    """Without it, only standardised loans are sure to get standardised figures. That saves a third of the work."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,20 @@ def _under_crr3(regime: Regime, loans: Loans, guarantees: Sequence[Guarantees], 
     ead = loans.drawn + used_factor * loans.undrawn
     rated = ratings_based(regime, loans, guarantees, foundation)
 
+    modelled = vars(rated.borrower) | {
+        "risk_weight": rated.risk_weight,
+        "expected_loss_rate": rated.expected_loss_rate,
+        "ead": ead,
+        "elbe": np.where(defaulted, rated.borrower.expected_loss_rate, np.nan),
+        "lgd_floor": rated.lgd_floor,
+        "secured_ead": rated.secured_share * ead,
+        "guaranteed_ead": rated.guaranteed_share * ead,
+        "guarantor_weight": rated.guarantor_weight,
+    }
+    used = {"approach": approach.astype(float), "conversion_factor": used_factor}
+    if not (choices.output_floor or by_table.any()):
+        return modelled | used
+
     kind, weight = standardised.borrower(loans, regime.turnover_range[1], choices.retail_limit)
     if choices.unrated_relief:
         unrated = (kind == standardised.CORPORATE) & (loans.quality_step == crr3.UNRATED)
@@ -98,16 +114,6 @@ def _under_crr3(regime: Regime, loans: Loans, guarantees: Sequence[Guarantees], 
     )
     table = standardised.standardised(loans, guarantees, kind, weight, factor, relief)
 
-    modelled = vars(rated.borrower) | {
-        "risk_weight": rated.risk_weight,
-        "expected_loss_rate": rated.expected_loss_rate,
-        "ead": ead,
-        "elbe": np.where(defaulted, rated.borrower.expected_loss_rate, np.nan),
-        "lgd_floor": rated.lgd_floor,
-        "secured_ead": rated.secured_share * ead,
-        "guaranteed_ead": rated.guaranteed_share * ead,
-        "guarantor_weight": rated.guarantor_weight,
-    }
     tabled = {
         "risk_weight": table.risk_weight,
         "supporting_factor": relief,
@@ -119,8 +125,7 @@ def _under_crr3(regime: Regime, loans: Loans, guarantees: Sequence[Guarantees], 
     return {
         **vars(table),
         **{name: np.where(by_table, tabled.get(name, np.nan), values) for name, values in modelled.items()},
-        "approach": approach.astype(float),
-        "conversion_factor": used_factor,
+        **used,
         "standardised_factor": factor,
         "standardised_ead": table.ead,
         "standardised_guarantor_weight": table.guarantor_weight,
