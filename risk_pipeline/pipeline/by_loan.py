@@ -1,11 +1,9 @@
 """Two versions of a month side by side, with a row for each facility."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 from risk_pipeline.warehouse.duck import Connection
 from risk_pipeline.warehouse.manifest import Entry, Partition
-from risk_pipeline.warehouse.sql import read_parquet
 
 _COLUMNS = {"staging": "obligor_id, segment, drawn, stage", "ecl": "ecl", "capital": "rwa"}
 _NO_LOANS = """
@@ -34,7 +32,7 @@ def define_loans(
 
 
 def _loans(entries: Mapping[Partition, Entry], month: int) -> str:
-    files = {name: list(map(Path, entry.files)) for name in _COLUMNS if (entry := entries.get((name, month)))}
-    parts = [f"SELECT facility_id, {_COLUMNS[name]} FROM {read_parquet(own)}" for name, own in files.items() if own]
+    found = {name: entry for name in _COLUMNS if (entry := entries.get((name, month))) and entry.files}
+    parts = [f"SELECT facility_id, {_COLUMNS[name]} FROM {entry.relation}" for name, entry in found.items()]
     every = " UNION ALL BY NAME ".join(f"({part})" for part in [_NO_LOANS, *parts])
     return f"SELECT facility_id, any_value(COLUMNS(* EXCLUDE (facility_id))) FROM ({every}) GROUP BY facility_id"

@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
 
 from risk_pipeline.pipeline.survey import Survey
 from risk_pipeline.warehouse.duck import Connection, connect_for_work, memory_bytes, one_row
 from risk_pipeline.warehouse.graph import Graph
 from risk_pipeline.warehouse.manifest import Entry, Partition
-from risk_pipeline.warehouse.sql import identifier, read_parquet
+from risk_pipeline.warehouse.sql import identifier
 from risk_pipeline.warehouse.table import Table
 
 
@@ -91,4 +90,4 @@ def row_change(connection: Connection, table: Table, before: Entry | None, after
 
 
 def _rows(entry: Entry | None) -> str | None:
-    return read_parquet(map(Path, entry.files)) if entry and entry.files else None
+    return entry.relation if entry and entry.files else None

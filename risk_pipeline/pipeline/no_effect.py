@@ -1,7 +1,6 @@
 """Why a setting that ``what-if`` was given moves nothing."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 
 from risk_pipeline.months import month_label
 from risk_pipeline.pipeline.compare import Change, comparing
@@ -10,7 +9,6 @@ from risk_pipeline.settings.paths import SettingPath, differences, toml_key
 from risk_pipeline.settings.usage import covers
 from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.manifest import Entry, Partition
-from risk_pipeline.warehouse.sql import read_parquet
 
 Entries = Mapping[Partition, Entry]
 _IN_VAIN = {
@@ -67,5 +65,5 @@ def _has(found: Survey, entries: Entries, table: str, month: int, condition: str
     if not (entry := entries.get((table, month))) or not entry.files:
         return False
     with comparing(found) as connection:
-        sql = f"SELECT 1 FROM {read_parquet(map(Path, entry.files))} WHERE {condition} LIMIT 1"
+        sql = f"SELECT 1 FROM {entry.relation} WHERE {condition} LIMIT 1"
         return bool(connection.execute(sql, values).fetchall())

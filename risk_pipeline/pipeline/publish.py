@@ -21,8 +21,8 @@ from risk_pipeline.warehouse.manifest import Entry, Manifest, Partition
 from risk_pipeline.warehouse.schema import Column
 
 _Labels = tuple[tuple[str, object], ...]
-_Groups = dict[str, dict[tuple[str, _Labels], list[str]]]
-"""By table, then by layout and by the columns that say whose rows they are, the data files."""
+_Groups = dict[str, dict[tuple[str, _Labels, tuple[tuple[str, str], ...]], list[str]]]
+"""The data files by table, then by layout, by the columns that say whose rows they are, and by usual values."""
 
 
 def publish(found: Survey, provenance: Record, stale: Callable[[], list[list[Any]]]) -> None:
@@ -45,12 +45,15 @@ def write_views(
     declared = {table.name: schema_record(table) for table in found.graph}
     layouts = [*(one.record["schemas"] for one in approved), *declared.values()]
     manifest.commit(schema={key: value for record in layouts for key, value in record.items()})
-    empty: _Groups = {name: {(key, ()): [] for key in record} for name, record in declared.items()}
+    empty: _Groups = {
+        name: {(key, (), (*found.graph[name].usual.items(),)): [] for key in record}
+        for name, record in declared.items()
+    }
     groups: dict[str, _Groups] = {"main": {name: {key: [] for key in own} for name, own in empty.items()}}
 
     def show(schema: str, name: str, entry: Entry, **labels: object) -> None:
         parts = groups.setdefault(schema, {}).setdefault(name, {})
-        parts.setdefault((entry.schema, tuple(labels.items())), []).extend(entry.files)
+        parts.setdefault((entry.schema, (*labels.items(),), (*entry.usual.items(),)), []).extend(entry.files)
 
     for (name, _), entry in sorted(entries.items()):
         show("main", name, entry)
@@ -82,8 +85,8 @@ def _views(schema: str, groups: _Groups, manifest: Manifest) -> Iterator[View]:
     layouts = manifest.records("schema")
     for name, by_layout in groups.items():
         parts = [
-            Part([Column(*column) for column in layouts[layout]["columns"]], files, labels)
-            for (layout, labels), files in by_layout.items()
+            Part([Column(*column) for column in layouts[layout]["columns"]], files, labels, dict(usual))
+            for (layout, labels, usual), files in by_layout.items()
         ]
         yield View(schema, name, layouts[next(iter(by_layout))[0]]["description"], parts)
 

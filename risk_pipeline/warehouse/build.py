@@ -15,6 +15,7 @@ from risk_pipeline.settings.usage import Usage
 from risk_pipeline.warehouse.duck import Connection
 from risk_pipeline.warehouse.schema import Column, Concern, no_rows
 from risk_pipeline.warehouse.sql import Sql, bind, identifier, lookup, read_parquet
+from risk_pipeline.warehouse.usual import Usual, read_rows, select_list
 
 if TYPE_CHECKING:
     import numpy as np
@@ -34,14 +35,16 @@ class Upstream:
     """The columns of files that an earlier version wrote. Any other is null."""
     contents: Mapping[int, str] = field(default_factory=dict, kw_only=True)
     """A hash of each month's rows."""
+    usual: Usual = field(default_factory=dict, kw_only=True)
 
     def select(self, months: Sequence[int] | None = None) -> Sql:
         files = [file for month in (self.files if months is None else months) for file in self.files.get(month, ())]
         if not files:
             return no_rows(self.columns)
-        absent = [] if self.stored is None else [c for c in self.columns if c.name not in self.stored]
-        names = (f"NULL::{c.type} AS " * (c in absent) + identifier(c.name) for c in self.columns)
-        return Sql(f"SELECT {', '.join(names)} FROM {read_parquet(files)}")
+        if self.stored is None:
+            return Sql(f"SELECT {select_list((c.name for c in self.columns), self.usual)} FROM {read_parquet(files)}")
+        names = (f"NULL::{c.type} AS " * (c.name not in self.stored) + identifier(c.name) for c in self.columns)
+        return Sql(f"SELECT {', '.join(names)} FROM {read_rows(files, self.usual)}")
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,8 @@ class Builder:
         files = {m: [self._path(file) for file in entry.files] for m, entry in read.items()}
         approval = self.planner.frozen(table, window, month)
         stored = approval.frozen.columns.get(source.name) if approval and approval.frozen else None
-        return Upstream(source.columns, files, stored=stored, contents={m: entry.content for m, entry in read.items()})
+        contents, usual = {m: entry.content for m, entry in read.items()}, [entry.usual for entry in read.values()]
+        return Upstream(source.columns, files, stored=stored, contents=contents, usual=usual[0] if usual else {})
 
     def _complete(self, table: Table, month: int, entry: Entry, forced: bool) -> Entry:
         now = self._manifest.generation
@@ -129,7 +130,7 @@ class Builder:
             return entry
         if (old.content, old.schema) != (entry.content, schema):
             return replace(entry, created=old.created)
-        if table.compute and not forced and self.planner.intact(old):
+        if table.compute and not forced and self.planner.intact(old) and old.usual == entry.usual:
             for file in entry.files:
                 (self._manifest.folder / file).unlink()
             entry = replace(entry, files=old.files, checksums=old.checksums)

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from risk_pipeline.warehouse.files import flush
 from risk_pipeline.warehouse.manifest import FORMAT_VERSION, Manifest
 from risk_pipeline.warehouse.schema import Column, no_rows
 from risk_pipeline.warehouse.sql import identifier, literal
+from risk_pipeline.warehouse.usual import Usual, select_list
 
 HOME_VARIABLE = "risk_pipeline_home"
 MEND = "`risk-pipeline run --force` restores it if the inputs still give the same rows; otherwise use a backup."
@@ -37,6 +38,7 @@ class Part:
     files: Sequence[str]
     labels: Sequence[tuple[str, object]] = ()
     """Further columns, each with one value for all its rows."""
+    usual: Usual = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -186,7 +188,7 @@ def _opens(connection: Connection, view: View, home: Home) -> bool:
 
 
 def _select(part: Part, home: Path) -> str:
-    names = ", ".join(identifier(column.name) for column in part.columns)
+    names = select_list((column.name for column in part.columns), part.usual)
     names += "".join(f", {literal(value)} AS {name}" for name, value in part.labels)
     return f"SELECT {names} FROM " + (_read(part.files, home) if part.files else f"({no_rows(part.columns)})")
 

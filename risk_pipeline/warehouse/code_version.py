@@ -67,7 +67,7 @@ def code_version(table: Table) -> str:
     try:
         texts = [*(node.text for node in _reachable(table.compute).values()), *(sql for _, sql, _ in checks)]
         macros = _macros_in([*texts, *table.figures.values()])
-        return digest(shape, checks, macros, function_version(Build), function_version(table.compute))
+        return digest(shape, checks, macros, table.usual, function_version(Build), function_version(table.compute))
     except CannotFollowError as error:
         raise BadInputError(
             f"The code of the table {table.name} cannot be followed, so a change to it would leave the table looking "

@@ -11,8 +11,10 @@ from typing import Any
 from risk_pipeline.errors import BadInputError, PipelineError
 from risk_pipeline.versions import UNRECORDED
 from risk_pipeline.warehouse.files import flush
+from risk_pipeline.warehouse.sql import Sql
+from risk_pipeline.warehouse.usual import Usual, read_rows
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS partitions (name TEXT, month INTEGER, entry TEXT, PRIMARY KEY (name, month));
@@ -50,6 +52,13 @@ class Entry:
     created: int = 0
     versions: str = UNRECORDED
     """Of the software that built it. That of DuckDB also says how ``content`` was worked out."""
+    usual: Usual = field(default_factory=dict, kw_only=True)
+    """The rules by which its files leave numbers out."""
+
+    @property
+    def relation(self) -> Sql:
+        """Its rows, to stand in a FROM. It must have some, and be ``located``."""
+        return read_rows(map(Path, self.files), self.usual)
 
     def located(self, folder: Path) -> "Entry":
         """With absolute paths."""

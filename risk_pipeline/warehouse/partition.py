@@ -28,6 +28,7 @@ from risk_pipeline.warehouse.files import (
 from risk_pipeline.warehouse.manifest import Entry
 from risk_pipeline.warehouse.sql import identifier, literal
 from risk_pipeline.warehouse.table import Table
+from risk_pipeline.warehouse.usual import as_stored
 
 KEY_CHECK = "key_and_numbers"
 _MOST_OFFENCES = 20
@@ -69,7 +70,8 @@ def build_partition(connection: Connection, job: Job) -> Entry:
             rows = _write(build, job.table, file)
             if not rows:
                 file.unlink(missing_ok=True)
-            build.define(job.table.name, Upstream(job.table.columns, {job.month: [file]} if rows else {}).select())
+            written = Upstream(job.table.columns, {job.month: [file]} if rows else {}, usual=job.table.usual)
+            build.define(job.table.name, written.select())
             content, figures, offences = _audit(build, job.table, rows) if rows else (NO_CONTENT, {}, {})
             offences |= _query_offences(build, job.table)
             for check in [KEY_CHECK, *(check.name for check in job.table.checks if check.blocking)]:
@@ -93,6 +95,7 @@ def build_partition(connection: Connection, job: Job) -> Entry:
                 warnings=build.warnings,
                 weights=build.weights,
                 versions=running(),
+                usual=job.table.usual,
             )
     except BaseException as error:
         file.unlink(missing_ok=True)
@@ -112,6 +115,8 @@ def _write(build: Build, table: Table, file: Path) -> int:
         result = build.query("FROM result")
     casts = ", ".join(f"{identifier(c.name)}::{c.type} AS {identifier(c.name)}" for c in table.columns[1:])
     select = f"SELECT {literal(month_end(build.month))} AS reporting_date, {casts} FROM ({result.sql})"
+    if stored := as_stored(table.usual):
+        select = f"SELECT * REPLACE ({', '.join(f'{sql} AS {name}' for name, sql in stored.items())}) FROM ({select})"
     file.parent.mkdir(parents=True, exist_ok=True)
     ((rows,),) = build.connection.execute(f"COPY ({select}) TO {literal(file)} ({PARQUET_OPTIONS})").fetchall()
     return int(rows)

@@ -54,6 +54,6 @@ def same_rows(then: Hashed, table: Table, now: Entry, folder: Path) -> bool | No
                 f"({old} EXCEPT ALL {new}) UNION ALL ({new} EXCEPT ALL {old}) LIMIT 1"
             ).fetchall()
         total = content_sql([Column(name, "", "") for name in shared])
-        if content_of(one_row(connection, f"SELECT {total} FROM {read_parquet(files)}")) == then.content:
+        if content_of(one_row(connection, f"SELECT {total} FROM {now.located(folder).relation}")) == then.content:
             return True
     return None if rehashed or moved else False

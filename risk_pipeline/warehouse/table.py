@@ -9,6 +9,7 @@ from risk_pipeline.settings import Settings
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.calendar import Calendar, Schedule
 from risk_pipeline.warehouse.schema import REPORTING_DATE, Check, Column
+from risk_pipeline.warehouse.usual import Usual
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,6 +88,7 @@ class Table:
     """False for a table that has no key, and any number of rows."""
     file: str | None = None
     """Where it is declared, unless that is at its function."""
+    usual: Usual = field(default_factory=dict)
 
     @property
     def group(self) -> str:
@@ -134,6 +136,7 @@ def table(
     unassessed: Unassessed | None = None,
     close_keeps_past: bool | None = None,
     before_changes: bool = False,
+    usual: Usual | None = None,
 ) -> Callable[[Callable[[Build], Rows]], Table]:
     """Declares a table, and with it a Dagster asset, named after the function and described by its docstring.
 
@@ -158,6 +161,7 @@ def table(
         close_keeps_past: Whether a close keeps its earlier months too; by default, unless it is by loan.
         before_changes: Whether, in a month in which a dated change starts, it sees the settings and the upstream rows
             as they would be without that change. A window made by ``after_changes`` then gives it the real ones.
+        usual: SQL for what some numbers mostly are, as in ``{"ead": "drawn"}``. It saves disk, and changes no row.
     """
 
     def declare(compute: Callable[[Build], Rows]) -> Table:
@@ -183,6 +187,7 @@ def table(
             unassessed=unassessed,
             close_keeps_past=close_keeps_past,
             before_changes=before_changes,
+            usual=usual or {},
         )
 
     return declare

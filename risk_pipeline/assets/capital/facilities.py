@@ -160,6 +160,14 @@ def _field(name: str) -> str:
         "sector quality_step": "facilities.sector,external_rating obligors.sector,external_rating",
         " ".join([*_STORED, "lacking"]): BOOK_SOURCES,
     },
+    usual={
+        "accounting_ead": "drawn",
+        "ead": "drawn + conversion_factor * undrawn",
+        "rwa": "ead * risk_weight",
+        "expected_loss": "ead * (pd * lgd)",
+        "standardised_ead": "drawn + standardised_factor * undrawn",
+        "standardised_rwa": "standardised_ead * (borrower_weight * supporting_factor)",
+    },
 )
 def capital(build: Build) -> Query:
     """Each facility's risk weight under the chosen regime and its approach, with every input and every step."""

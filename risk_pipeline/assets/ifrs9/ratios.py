@@ -128,6 +128,7 @@ def facility_entries(build: Build) -> Query:
         ),
         "scenario_lifetime_pd": f"{CURVE_SOURCES} {OWN_CURVE_SOURCES} {SCENARIO_SOURCES}",
     },
+    usual={"scenario_lifetime_pd": "lifetime_pd"},
 )
 def lpdr(build: Build) -> Query:
     """Each facility's lifetime PD today, against what was expected at origination."""

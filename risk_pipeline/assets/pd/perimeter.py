@@ -74,6 +74,7 @@ WATERFALL_STEP = Sql("""CASE
             "probation_triggers.status,last_default_status immaterial_arrears.obligor_id obligors.linked_group"
         ),
     },
+    usual={"committed": "drawn"},
 )
 def group_view(build: Build) -> Query:
     """Each obligor as the group sees it: its rows at all entities, or on the tape, as one, with the worst status."""

@@ -64,6 +64,7 @@ _BOOKED = """
     )
     SELECT *, ecl - ecl_drawn AS ecl_undrawn FROM split
 """
+_IN_ITS_STAGE = "CASE stage WHEN 1 THEN ecl_12m ELSE ecl_lifetime END"
 _BOOKED_COLUMNS = "overlay ecl ecl_drawn ecl_undrawn"
 
 TOTAL_ECL = "ECL (currency)"
@@ -162,6 +163,14 @@ MODEL_ECL = number("model_ecl", "The model's figure: ecl_12m in stage 1, else ec
         "prepayment_rate": "lpdr.home_segment",
         "curve_source": "pd_curves.valid_from,segment,grade",
     },
+    usual={
+        "ead": "drawn",
+        "model_ecl": _IN_ITS_STAGE,
+        "through_the_cycle_ecl": "model_ecl",
+        "ecl": "model_ecl",
+        "ecl_drawn": "CASE WHEN ead > drawn THEN ecl * (drawn / ead) ELSE ecl END",
+        "ecl_undrawn": "ecl - ecl_drawn",
+    },
 )
 def ecl(build: Build) -> Query:
     """Each facility's expected credit loss, weighted over the scenarios, and what is booked after adjustments."""
@@ -245,6 +254,7 @@ def _define_modelled(build: Build) -> None:
             f"{CURVE_SOURCES} {OWN_CURVE_SOURCES} {SCENARIO_SOURCES} ecl.segment,curve_grade"
         ),
     },
+    usual={"model_ecl": _IN_ITS_STAGE},
 )
 def scenario_ecl(build: Build) -> Query:
     """The model's ECL of each assessed facility under each scenario, in its booked stage and before adjustments."""
@@ -256,4 +266,4 @@ def scenario_ecl(build: Build) -> Query:
         curve_row=book.row_of_grade("segment", "curve_grade"),
     )
     define_by_scenario(build, book, "assessed")
-    return build.query("SELECT *, CASE stage WHEN 1 THEN ecl_12m ELSE ecl_lifetime END AS model_ecl FROM by_scenario")
+    return build.query(f"SELECT *, {_IN_ITS_STAGE} AS model_ecl FROM by_scenario")
