@@ -32,7 +32,6 @@ SETTINGS: dict[str, Any] = {
 _FIRST_DOLLAR_RATE = 1.15
 _MONTHS_TO_WRITE_OFF = 18
 _MONTHS_TO_SELL = 36
-_MONTHS_OF_THE_STUDY = 60
 _AGENCY_RATINGS, _AGENCY_PDS = ["A", "BBB", "BB", "B", "CCC"], [0.001, 0.005, 0.02, 0.1]
 _EVENT_COLUMNS = ["date", "facility_id", "kind", "amount", "proceeds"]
 
@@ -161,9 +160,8 @@ def _loans(book: Book, people: pd.DataFrame) -> pd.DataFrame:
         mortgage=False,
     )
     loans = pd.concat([loans, cards], ignore_index=True)
-    # Until it has five years of workouts, the bank takes its mortgages' downturn LGD from the study too.
-    studied = loans["mortgage"] & (book.month < FIRST_MONTH + _MONTHS_OF_THE_STUDY)
-    loans["lgd_downturn"] = np.where(studied, _studied_lgd("mortgage", "performing", cycle=1), np.nan)
+    # Its few defaults cannot show a downturn in mortgages, so for capital it takes their LGD from the study too.
+    loans["lgd_downturn"] = np.where(loans["mortgage"], _studied_lgd("mortgage", "performing", cycle=1), np.nan)
     revolving = loans["maturity_date"].isna()
     on_demand = revolving & (
         (loans["product"] == "credit_card") | ~loans["obligor_id"].isin(loans["obligor_id"][~revolving])

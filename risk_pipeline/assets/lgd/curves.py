@@ -21,7 +21,7 @@ _CURVES = sql_file("curves.sql")
 _HORIZONS = sql_file("horizons.sql")
 _AGES = sql_file("ages.sql")
 _LATER_STATUSES = ["bad_loan", "unlikely_to_pay", "forborne_unlikely_to_pay"]
-_MOSTLY = 0.5
+_MUCH = 0.2
 
 _WORKOUTS = integer("workouts", "The number of workouts that entered the status with a material exposure.")
 _CLOSED = integer("closed_workouts", "How many of them are closed.")
@@ -105,13 +105,14 @@ def recovery_completion(build: Build) -> pd.DataFrame:
                 ),
                 segment,
             )
-        elif entrants >= lgd.min_stratum and unresolved > _MOSTLY:
+        elif entrants >= lgd.min_stratum and unresolved > _MUCH:
             build.warn(
                 f"Of the exposure that enters {status} in {segment!r}, {unresolved:.0%} outlasts the longest workout "
-                "observed. Its ELBE can be several points off either way, and the draws of LGD DA do not include that.",
+                f"observed. It is valued at {tail:.0%} by extrapolation, so ELBE can be ten points off or more, either "
+                "way. The draws of LGD DA do not include that.",
                 Concern(
                     "medium",
-                    "The loss on loans in default is mostly extrapolated",
+                    "Much of the loss on loans in default is extrapolated",
                     "Compare it with other evidence, and set a margin with lgd.min_add_on until the history is longer.",
                     "defaulted",
                 ),

@@ -153,6 +153,8 @@ def _pooled(build: Build) -> dict[str, _Row]:
         whose = (
             "Its own years, which differ from the other segments'." if found.own else "All segments' years together."
         )
+        if found.open_years:
+            whose += f" Years that still await most of their recoveries may hide a downturn: it has {found.open_years}."
         rows[str(segment)] = {
             "factor": found.factor,
             "years": found.years,

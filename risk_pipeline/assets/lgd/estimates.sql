@@ -12,7 +12,7 @@ WITH totals AS (
             totals.note,
             CASE WHEN draws > 0 AND unresolved > $lgd.unresolved_warning THEN format(
                 'History is short: {:.0f}% of the exposure outlasts the longest workout observed, and '
-                    || if(tail_value > 0, 'is valued at the yield of the last months observed.', 'counts as lost.'),
+                    || if(tail_value > 0, 'is valued at the yield of the last months, with any trend.', 'counts as lost.'),
                 100 * unresolved
             ) END,
             CASE WHEN draws > 0 AND factors.factor IS NULL THEN 'No downturn is applied. ' || factors.note END

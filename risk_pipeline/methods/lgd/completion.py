@@ -34,7 +34,8 @@ def beyond_the_last(payoff: Floats, survival: Floats, exposed: Floats, until: in
     """Payoff and survival in the periods after the last one observed: the means from ``count`` before ``until`` on.
 
     Courts speed up as cases ripen, and the late cases bring less. Where twice as many periods show either clearly, it
-    goes on for that many more. The opposite trends are no guide: a slowing pace only shows the quick cases leaving.
+    goes on for that many more, but never both: a wave of write-offs shows both, and passes. The opposite trends are no
+    guide, since a slowing pace only shows the quick cases leaving.
     """
     ages, leaving = np.arange(len(payoff), dtype=np.float64), 1 - survival
     recent = np.s_[max(until - count, 0) :]
@@ -46,7 +47,7 @@ def beyond_the_last(payoff: Floats, survival: Floats, exposed: Floats, until: in
     fitted = np.s_[max(until - 2 * count, 1) :]
     shares = np.divide(payoff, leaving, out=np.zeros_like(payoff), where=leaving > 1e-12)
     quicker = max(_trend(leaving[fitted], exposed[fitted], ages[fitted]), 0)
-    poorer = min(_trend(shares[fitted], (exposed * leaving)[fitted], ages[fitted]), 0)
+    poorer = 0 if quicker else min(_trend(shares[fitted], (exposed * leaving)[fitted], ages[fitted]), 0)
     ahead = len(payoff) + np.arange(2 * count) - weights @ ages[recent]
     paces, share = np.minimum(pace + quicker * ahead, 1), paid / pace
     return paces * share * np.exp(poorer / share * ahead), 1 - paces

@@ -1,6 +1,6 @@
 """The cycle in yearly loss rates, told from the chance in each year's few defaults. Thin segments borrow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,8 @@ class PooledDownturn:
     years: int
     own: bool
     """Whether it rests on the segment's years alone, because they differ from the other segments'."""
+    open_years: int = 0
+    """How many of the segment's years, used or not, have seen less than half of their recoveries."""
 
 
 def pooled(
@@ -39,7 +41,7 @@ def pooled(
     ``expected`` is the mean recovery rate that is still to come, and that was taken from other workouts.
     """
     given = (losses, workouts, variances, expected)
-    deviations, precisions = _relative(*(np.nan_to_num(np.atleast_2d(x)) for x in given))
+    deviations, precisions, seen = _relative(*(np.nan_to_num(np.atleast_2d(x)) for x in given))
     common, weight = _mean(deviations, precisions)
     if np.count_nonzero(weight) < min_years:
         return [None] * len(deviations)
@@ -48,12 +50,13 @@ def pooled(
     for place, (own, precision) in enumerate(zip(deviations, precisions, strict=True)):
         others = _mean(np.delete(deviations, place, 0), np.delete(precisions, place, 0))
         apart = np.count_nonzero(precision) >= min_years and _likeness(own, precision, *others, common) < each_test
-        found.append(_factor(own, precision, level, significance, own=True) if apart else shared)
+        factor = _factor(own, precision, level, significance, own=True) if apart else shared
+        found.append(replace(factor, open_years=int((seen[place] < 0.5).sum())))
     return found
 
 
-def _relative(losses: Floats, counts: Floats, variances: Floats, expected: Floats) -> tuple[Floats, Floats]:
-    """Each year's loss over its segment's mean, less 1, and the inverse of its sampling variance.
+def _relative(losses: Floats, counts: Floats, variances: Floats, expected: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each year's loss over its segment's mean, less 1; the inverse of its sampling variance; and the share seen.
 
     What is still to come was valued at the mean, so a year that has seen half its recoveries shows half its deviation.
     """
@@ -66,7 +69,7 @@ def _relative(losses: Floats, counts: Floats, variances: Floats, expected: Float
     overall = squares.sum() / freedom.sum() if freedom.any() else 1.0
     usual = (squares.sum(1, keepdims=True) + 3 * overall) / (freedom.sum(1, keepdims=True) + 3)
     yearly = (squares + _PRIOR_WORKOUTS * usual) / (freedom + _PRIOR_WORKOUTS)
-    return (losses / scale - 1) / seen, (mean > 0) * counts / np.maximum(yearly, 1e-12)
+    return (losses / scale - 1) / seen, (mean > 0) * counts / np.maximum(yearly, 1e-12), seen
 
 
 def _mean(deviations: Floats, precisions: Floats) -> tuple[Floats, Floats]:

@@ -152,7 +152,7 @@ def conversion_factors(source: Source) -> Block:
             lines=("Defaulted lines", COUNT),
             ccf=("Factor", NUMBER),
             std_error=("Standard error", NUMBER),
-            unfloored_ccf=("Not held within 0 and 1", NUMBER),
+            unfloored_ccf=("Without limits on each line", NUMBER),
             note=NOTE,
         ),
         place="segment",

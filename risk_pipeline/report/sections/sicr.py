@@ -109,9 +109,9 @@ def lpdr_distributions(source: Source) -> Block:
     return Block(
         "Facilities against their threshold",
         f"This month's performing facilities, counted by lifetime PD ratio, today against origination ({meaning}). "
-        "A dashed line is the cluster's threshold. Stage 2 to its left comes from backstops, and stage 1 to its right "
-        "from the other conditions of the test. The outermost bars hold everything beyond them, and the "
-        "whole book the facilities that borrow its threshold. A segment's own clusters are shown with it.",
+        "A dashed line is the cluster's threshold. Stage 2 to its left comes from backstops or a cure period, and "
+        "stage 1 to its right from the other conditions of the test. The outermost bars hold everything beyond them, "
+        "and the whole book the facilities that borrow its threshold. A segment's own clusters are shown with it.",
         table(
             rows,
             cluster=("Cluster", CLUSTER),
