@@ -1,8 +1,8 @@
 """Tests across rows and inputs: gaps, duplicate keys, and the declared rules."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +15,7 @@ from risk_pipeline.inputs.spec import PLACE, InputSpec, Rule, offending_rows
 from risk_pipeline.inputs.specs import INPUTS
 from risk_pipeline.inputs.specs.loans import FACILITIES, OBLIGORS
 from risk_pipeline.inputs.specs.parallel_run import THEIR_RESULTS
+from risk_pipeline.inputs.tallies import InputRows, Tallies
 from risk_pipeline.months import describe_months
 from risk_pipeline.settings import Settings
 from risk_pipeline.settings.usage import setting_text
@@ -22,6 +23,7 @@ from risk_pipeline.warehouse.build import Build, Upstream
 from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.code_version import digest, function_version
 from risk_pipeline.warehouse.duck import Connection, Pool
+from risk_pipeline.warehouse.files import content_of
 from risk_pipeline.warehouse.sql import Sql, identifier
 
 Pieces = Mapping[str, Mapping[int, Sequence[Piece]]]
@@ -45,6 +47,7 @@ class Validation:
     warnings: list[InputWarning]
     findings: list[Finding]
     """Whether or not they are accepted. An input that has a problem has none."""
+    tallies: Tallies = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,13 @@ class _Test:
 
 
 def validate(
-    scan: Scan, rules: Sequence[Rule], calendar: Calendar, folder: Path, pool: Pool, passed: Mapping[str, Remarks]
+    scan: Scan,
+    rules: Sequence[Rule],
+    calendar: Calendar,
+    folder: Path,
+    pool: Pool,
+    passed: Mapping[str, Remarks],
+    tallies: Mapping[str, list[list[Any]]] | None = None,
 ) -> Validation:
     """Tests that would mislead are left out: all of an input with an unreadable file, and those of a bad column."""
     unreadable = scan.incomplete
@@ -71,6 +80,8 @@ def validate(
     result = Validation(
         [p for s in INPUTS.values() if s.name not in unreadable for p in _gaps(s, pieces[s.name])], {}, [], []
     )
+    contents = {_content(found) for by_month in pieces.values() for found in by_month.values()}
+    result.tallies.update({key: rows for key, rows in (tallies or {}).items() if key.partition(" ")[0] in contents})
     keys = [
         Rule([spec], partial(_duplicates, spec), monthly=_key_is_dated(spec), own_rows=True)
         for spec in INPUTS.values()
@@ -97,7 +108,7 @@ def validate(
         result.passed.update({test.key: passed[test.key] for test in tests if test.key in passed})
         every += tests
         batches += _batches([test for test in tests if test.key not in passed])
-    outcomes = pool.map(partial(_run, calendar, folder), batches) if batches else ()
+    outcomes = pool.map(partial(_run, calendar, partial(_upstream, folder, result.tallies)), batches) if batches else ()
     fresh: dict[str, Remarks] = {}
     for test, problems, remarks in (outcome for batch in outcomes for outcome in batch):
         bad_columns = {column for name, column in bad_cells if name in map(source.get, _names(test.rule))}
@@ -165,18 +176,25 @@ def _batches(tests: Sequence[_Test]) -> list[list[_Test]]:
     return batches
 
 
-def _upstream(tests: Sequence[_Test], folder: Path) -> dict[str, Upstream]:
-    return {
-        name: Upstream(
-            [*INPUTS[name].columns, *PLACE],
-            {m: [folder / p.file for p in found] for test in tests for m, found in test.read[name].items() if found},
-        )
-        for name in tests[0].read
-    }
+def _content(pieces: Sequence[Piece]) -> str:
+    return content_of(piece.hash_sum for piece in pieces)
+
+
+def _upstream(folder: Path, tallies: Tallies, tests: Sequence[_Test]) -> dict[str, Upstream]:
+    def rows(name: str) -> InputRows:
+        read = {m: found for test in tests for m, found in test.read[name].items() if found}
+        files = {m: [folder / piece.file for piece in found] for m, found in read.items()}
+        contents = {m: _content(found) for m, found in read.items()}
+        return InputRows([*INPUTS[name].columns, *PLACE], files, tallies, contents=contents)
+
+    return {name: rows(name) for name in tests[0].read}
 
 
 def _run(
-    calendar: Calendar, folder: Path, connection: Connection, tests: Sequence[_Test]
+    calendar: Calendar,
+    upstream: Callable[[Sequence[_Test]], Mapping[str, Upstream]],
+    connection: Connection,
+    tests: Sequence[_Test],
 ) -> list[tuple[_Test, list[Problem], Remarks]]:
     def ask(asked: Sequence[_Test]) -> tuple[list[Problem], list[str], list[Finding]]:
         """Under each of the settings that its months have, unless what the rule reads of them is the same."""
@@ -189,7 +207,7 @@ def _run(
         eras = [calendar.settings_in(test.month) for test in asked] if rule.monthly else calendar.timeline.eras
         for era in _distinct(eras):
             if not any(all(setting_text(era, path) == value for path, value in read.items()) for read in seen):
-                with closing(Build(connection, "validation", asked[-1].month, era, _upstream(asked, folder))) as build:
+                with closing(Build(connection, "validation", asked[-1].month, era, upstream(asked))) as build:
                     found += [each for each in list(rule.find(build)) if each not in found]
                     warnings += [warning for warning in build.warnings if warning not in warnings]
                     seen.append(build.usage.read())

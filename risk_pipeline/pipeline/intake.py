@@ -38,6 +38,7 @@ def store_inputs(found: Survey, fresh: bool) -> Scan:
     manifest.commit(
         source=dict.fromkeys(manifest.records("source")) | {name: s.record() for name, s in sources.items()},
         validated=dict.fromkeys(manifest.records("validated")) | found.validation.passed,
+        tallies={**dict.fromkeys(manifest.records("tallies")), **found.validation.tallies},
     )
     return Scan(sources)
 

@@ -81,7 +81,8 @@ class Survey:
     def revalidate(self, settings: Settings) -> list[str]:
         """Holds the inputs to other settings. Raises their problems, and returns the warnings that are new."""
         calendar = self.planner.calendar.with_settings(settings)
-        again = validate(self.scan, RULES, calendar, self.manifest.folder, self.pool, self.validation.passed)
+        known = self.validation.passed, self.validation.tallies
+        again = validate(self.scan, RULES, calendar, self.manifest.folder, self.pool, *known)
         if again.problems:
             raise InputProblemsError(again.problems)
         return [warning for warning in replace(self, validation=again).warnings if warning not in self.warnings]
@@ -177,9 +178,9 @@ def examine(
         known = {} if reread else stored_sources(manifest, damaged)
         while True:
             scan = scan_inputs(home, settings, known, pool, scratch, listener.progress)
-            passed = {} if reread else manifest.records("validated")
+            passed, tallies = ({} if reread else manifest.records(kind) for kind in ("validated", "tallies"))
             calendar = _calendar(settings, scan, manifest.folder, approved)
-            validation = validate(scan, RULES, calendar, manifest.folder, pool, passed)
+            validation = validate(scan, RULES, calendar, manifest.folder, pool, passed, tallies)
             named = INPUTS if validation.problems else {f.input for f in validation.findings if f.names_rows}
             inexact = {name for name, source in scan.sources.items() if source.borrowed and source.input in named}
             if not inexact:

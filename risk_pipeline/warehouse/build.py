@@ -80,6 +80,9 @@ class Build:
             connection.execute(f"DROP MACRO temp.{macros.popitem()[0]}")
         _MACROS[connection], self._macros = (name, macros), macros
 
+    def window(self, alias: str) -> Upstream:
+        return self._upstream[alias]
+
     def months(self, alias: str) -> list[int]:
         """The months of a window that have rows."""
         return sorted(self._upstream[alias].files)

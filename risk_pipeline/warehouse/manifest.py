@@ -69,8 +69,8 @@ class Manifest:
     """Read whole when opened. Only the holder of the warehouse's lock may write to it.
 
     Beside the partitions it keeps records by kind: ``state``, ``schema``, ``source`` (input files already read),
-    ``validated``, ``approved``, ``cause``, ``closed``, ``reopened``, ``pinned`` (the files that closes hold),
-    ``audit`` and ``superseded``. Work is committed under the next generation, which readers see once it is
+    ``validated``, ``tallies``, ``approved``, ``cause``, ``closed``, ``reopened``, ``pinned`` (the files that closes
+    hold), ``audit`` and ``superseded``. Work is committed under the next generation, which readers see once it is
     published.
     """
 

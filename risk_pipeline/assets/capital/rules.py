@@ -7,6 +7,7 @@ from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import InputSpec, offending_rows, rule
 from risk_pipeline.inputs.specs.collateral import COLLATERAL
 from risk_pipeline.inputs.specs.loans import FACILITIES, OBLIGORS
+from risk_pipeline.inputs.tallies import values_of
 from risk_pipeline.methods.capital import crr3
 from risk_pipeline.methods.capital.regimes import REGIMES
 from risk_pipeline.months import describe_months
@@ -54,8 +55,8 @@ def collateral_goes_on(build: Build) -> list[Problem]:
 
 def _unknown_codes(build: Build, spec: InputSpec, *columns: str) -> Iterator[Problem]:
     """A column with more unknown values than known ones is the bank's own, such as a sector of industry."""
-    for column, values in codes.distinct_values(build, dict.fromkeys(columns, spec.name)).items():
-        reader, advice, example = _CODED[column]
+    for column in columns:
+        values, (reader, advice, example) = values_of(build, spec.name, column), _CODED[column]
         unknown = [value for value in values if reader(value) is None]
         remedy = (
             f"{advice}; or say what it means under [inputs.{spec.name}] in risk.toml: "
@@ -83,6 +84,10 @@ def codes_of_obligors_are_known(build: Build) -> Iterator[Problem]:
 @rule(FACILITIES)
 def codes_of_facilities_are_known(build: Build) -> Iterator[Problem]:
     yield from _unknown_codes(build, FACILITIES, "commitment")
+
+
+@rule(FACILITIES, monthly=True, by_row=True)
+def non_performing_dates_are_past(build: Build) -> Iterator[Problem]:
     yield from offending_rows(
         build,
         FACILITIES,

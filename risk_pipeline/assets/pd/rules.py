@@ -12,8 +12,8 @@ from risk_pipeline.inputs.spec import offending_rows, rule
 from risk_pipeline.inputs.specs.loans import OBLIGORS, unknown_grades
 from risk_pipeline.inputs.specs.models import LGD_PARAMETERS, PD_CURVES
 from risk_pipeline.inputs.specs.workouts import WORKOUTS
+from risk_pipeline.inputs.tallies import values_of
 from risk_pipeline.warehouse.build import Build
-from risk_pipeline.warehouse.sql import Sql
 
 _SETTINGS = "risk.toml"
 
@@ -136,9 +136,8 @@ def own_models_name_segments(build: Build) -> list[Problem]:
 
 
 def _unknown_segments(build: Build, names: set[str]) -> list[tuple[str, str]]:
-    """Each with a hint. The last month usually has them all, which spares reading the whole history."""
+    """Each with a hint."""
     known = {*pools_in_use(build), *(given.segment for given in build.settings.pd.segment_rules)}
-    for rows in (build.part("obligors", *build.months("obligors")[-1:]), Sql("workouts"), Sql("obligors")):
-        if names - known:
-            known.update(name for (name,) in build.rows("SELECT DISTINCT segment FROM $rows", rows=rows) if name)
+    for source in ("obligors", "workouts") if names - known else ():
+        known.update(values_of(build, source, "segment"))
     return [(name, did_you_mean(name, sorted(known))) for name in sorted(names - known)]

@@ -7,7 +7,7 @@ from risk_pipeline.inputs.mistakes.stakes import setting_of, with_stakes
 from risk_pipeline.inputs.spec import rule
 from risk_pipeline.inputs.specs.currencies import FX_RATES
 from risk_pipeline.inputs.specs.loans import FACILITIES, OBLIGORS
-from risk_pipeline.inputs.specs.provisions import ADJUSTMENTS
+from risk_pipeline.inputs.specs.provisions import ADJUSTMENTS, define_adjusted_months
 from risk_pipeline.warehouse.build import Build
 
 _LEAST_SHARE = 1e-4
@@ -50,6 +50,7 @@ def facilities_add_up(build: Build) -> Iterator[Finding]:
 @rule(ADJUSTMENTS, FACILITIES)
 def adjustments_apply(build: Build) -> Iterator[Finding]:
     """Found in the first month in which an adjustment is in force and its loan is not there."""
+    define_adjusted_months(build)
     for month, count, amount, (kind, facility) in build.rows(
         """
         WITH decided AS (
@@ -60,7 +61,7 @@ def adjustments_apply(build: Build) -> Iterator[Finding]:
         ),
         held AS (
             SELECT facility_id, month_index(reporting_date) AS month, drawn
-            FROM facilities SEMI JOIN decided USING (facility_id)
+            FROM lately SEMI JOIN decided USING (facility_id)
         ),
         in_force AS (
             FROM (SELECT *, unnest(generate_series(greatest(first, $first), last)) AS month FROM decided)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +13,7 @@ from risk_pipeline.inputs.mistakes.stakes import setting_of, stake_of
 from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import Rule
 from risk_pipeline.inputs.specs import INPUTS, bonds
+from risk_pipeline.inputs.tallies import Tally, tally, values_of
 from risk_pipeline.warehouse.build import Build
 
 _SEGMENTED = ("obligors", "facilities", "workouts", "pd_curves", "lgd_parameters", "adjustments")
@@ -61,9 +63,16 @@ def _uses(build: Build, name: str, column: str) -> Sequence[_Use]:
     if not build.months(name):
         return []
     spec = INPUTS[name]
-    day = spec.dated_by if spec.monthly or name == "bond_positions" else "$reporting_date"
+    if spec.monthly:
+        counts, last = Counter[str](), dict[str, Tally]()
+        for found in tally(build, name, column, stake_of(spec)):
+            counts[found.value] += found.rows
+            last[found.value] = found
+        uses = (_Use(name, value, counts[value], t.month, round(t.stake or 0, 2)) for value, t in last.items())
+        return sorted(uses, key=lambda use: (-use.rows, use.name))
+    day = spec.dated_by if name == "bond_positions" else "$reporting_date"
     spelt = "lower(sector)" if column == "sector" else column
-    found = build.rows(f"""
+    rows = build.rows(f"""
         SELECT name, sum(n), month_index(max(day)), round(arg_max(stake, day), 2)
         FROM (
             SELECT {spelt} AS name, {day} AS day, count(*) AS n, sum({stake_of(spec)}) AS stake FROM {name}
@@ -71,7 +80,7 @@ def _uses(build: Build, name: str, column: str) -> Sequence[_Use]:
         )
         GROUP BY name ORDER BY 2 DESC, 1
     """)
-    return [_Use(name, *row) for row in found]
+    return [_Use(name, *row) for row in rows]
 
 
 def _folded(name: str) -> str:
@@ -91,7 +100,7 @@ def scenarios_are_within_limits(build: Build) -> Iterator[Problem]:
         what = f"a set has {scenarios:,} scenarios, and the limit is {limits.SCENARIOS:,}"
         yield Problem(name, what, "Merge similar scenarios, and add up their weights.", "scenario")
     elif scenarios * limits.SEGMENTS > limits.SEGMENT_SCENARIOS:
-        ((segments,),) = build.rows("SELECT count(DISTINCT segment) FROM obligors")
+        segments = len(values_of(build, "obligors", "segment"))
         if scenarios * segments > limits.SEGMENT_SCENARIOS:
             what = (
                 f"{scenarios:,} scenarios times {segments:,} segments is above the limit, {limits.SEGMENT_SCENARIOS:,}"

@@ -10,7 +10,7 @@ from risk_pipeline.inputs.specs import INPUTS, bonds, models
 from risk_pipeline.inputs.specs.currencies import FX_RATES, MONTH_RATES
 from risk_pipeline.inputs.specs.derecognitions import DERECOGNITIONS
 from risk_pipeline.inputs.specs.loans import FACILITIES
-from risk_pipeline.inputs.specs.provisions import ADJUSTMENTS, MACRO, MACRO_SCENARIOS
+from risk_pipeline.inputs.specs.provisions import ADJUSTMENTS, MACRO, MACRO_SCENARIOS, define_adjusted_months
 from risk_pipeline.inputs.specs.workouts import WORKOUT_FLOWS, WORKOUTS
 from risk_pipeline.methods.irc.ratings import DEFAULT, normal_form
 from risk_pipeline.warehouse.build import Build
@@ -242,12 +242,12 @@ _OUT_OF_PROPORTION = [
         FROM (
             SELECT adjustments.*, lent FROM adjustments JOIN (
                 SELECT facility_id, max(greatest(drawn, committed)) AS lent
-                FROM facilities SEMI JOIN adjustments USING (facility_id) WHERE currency IS NULL OR currency = $currency
+                FROM lately SEMI JOIN adjustments USING (facility_id) WHERE currency IS NULL OR currency = $currency
                 GROUP BY facility_id
             ) USING (facility_id)
             WHERE kind = 'provision'
             UNION ALL
-            SELECT *, (SELECT max(book) FROM (SELECT money_sum(drawn) AS book FROM facilities GROUP BY reporting_date))
+            SELECT *, (SELECT max(book) FROM (SELECT money_sum(drawn) AS book FROM lately GROUP BY reporting_date))
             FROM adjustments WHERE kind = 'overlay'
         )
         WHERE abs(value) > 2 * lent
@@ -277,6 +277,8 @@ _OUT_OF_PROPORTION = [
 
 
 def amounts_are_in_proportion(spec: InputSpec, column: str, rows: str, build: Build) -> Iterator[Finding]:
+    if spec is ADJUSTMENTS:
+        define_adjusted_months(build)
     ((count, said, stake),) = build.rows(
         f"SELECT count(*), max(said), money_sum(stake::DOUBLE) FROM ({rows})", currency=build.settings.currency
     )

@@ -6,6 +6,7 @@ from risk_pipeline.errors import did_you_mean
 from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import Field, InputSpec, offending_rows, rule
 from risk_pipeline.inputs.specs.loans import FACILITIES, STATUSES, unknown_grades
+from risk_pipeline.inputs.tallies import values_of
 from risk_pipeline.warehouse.build import Build
 
 WEIGHT_TOLERANCE = 1.5e-6
@@ -143,9 +144,9 @@ def parameters_are_sound(build: Build) -> Iterator[Problem]:
 def products_exist(build: Build) -> list[Problem]:
     """Only warns, since a product may be still to come."""
     named = [name for (name,) in build.rows("SELECT DISTINCT product FROM lgd_parameters ORDER BY 1") if name]
-    known = [name for (name,) in build.rows("SELECT DISTINCT product FROM facilities") if name] if named else []
+    known = values_of(build, "facilities", "product") if named else []
     for name in (name for name in named if name not in known):
-        hint = did_you_mean(name, sorted(known))
+        hint = did_you_mean(name, known)
         build.warn(f"lgd_parameters has rows for the product {name!r}, which no facility has.{hint}")
     return []
 

@@ -234,21 +234,33 @@ def adjustments_are_sound(build: Build) -> Iterator[Problem]:
         )
 
 
+def define_adjusted_months(build: Build) -> None:
+    """Defines the step ``lately``: the facilities from the month before the first adjustment on, or the last ones."""
+    months = build.months("facilities")
+    ((first,),) = build.rows("SELECT month_index(min(valid_from)) - 1 FROM adjustments")
+    wanted = [month for month in months if month >= first or month == months[-1]]
+    build.define("lately", "FROM $rows", rows=build.part("facilities", *wanted))
+
+
 @rule(ADJUSTMENTS, also=[FACILITIES])
 def adjusted_facilities_exist(build: Build) -> Iterator[Problem]:
     """An adjustment that starts after the last extract may be for a loan that is still to come, so it waits."""
+    define_adjusted_months(build)
+    build.keep(
+        "absent",
+        "FROM adjustments ANTI JOIN lately USING (facility_id) "
+        "WHERE facility_id IS NOT NULL AND month_index(valid_from) <= $last",
+        last=max(build.months("facilities"), default=0),
+    )
+    if not build.rows("SELECT 1 FROM absent LIMIT 1"):
+        return
     yield from offending_rows(
         build,
         ADJUSTMENTS,
         "facility_id",
         "an adjustment is for a facility that never existed",
         "Correct the id, which must match facilities exactly, or remove the row.",
-        """
-        SELECT source_file, source_row, facility_id AS value
-        FROM adjustments ANTI JOIN facilities USING (facility_id)
-        WHERE facility_id IS NOT NULL AND month_index(valid_from) <= $last
-        """,
-        last=max(build.months("facilities"), default=0),
+        "SELECT source_file, source_row, facility_id AS value FROM absent ANTI JOIN facilities USING (facility_id)",
     )
 
 

@@ -13,6 +13,7 @@ from risk_pipeline.assets.pd.segments import pools_in_use
 from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import offending_rows, rule
 from risk_pipeline.inputs.specs import loans, provisions
+from risk_pipeline.inputs.tallies import values_of
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.schema import Check, Concern, number, text
 from risk_pipeline.warehouse.sql import sql_file
@@ -123,10 +124,14 @@ def adjusted_segments_exist(build: Build) -> Iterator[Problem]:
         "Correct the name, which must match a segment or a pool exactly, or remove the row.",
         """
         SELECT source_file, source_row, segment AS value
-        FROM adjustments ANTI JOIN (SELECT DISTINCT segment FROM obligors) USING (segment)
-        WHERE facility_id IS NULL AND segment IS NOT NULL AND NOT list_contains($assigned::VARCHAR[], segment)
+        FROM adjustments
+        WHERE facility_id IS NULL AND segment IS NOT NULL AND NOT list_contains($known::VARCHAR[], segment)
             AND month_index(valid_from) <= $last
         """,
-        assigned=[*pools_in_use(build), *(given.segment for given in build.settings.pd.segment_rules if given.segment)],
+        known=[
+            *values_of(build, "obligors", "segment"),
+            *pools_in_use(build),
+            *(given.segment for given in build.settings.pd.segment_rules if given.segment),
+        ],
         last=max(build.months("obligors"), default=0),
     )
