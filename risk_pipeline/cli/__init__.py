@@ -1,5 +1,6 @@
 """The ``risk-pipeline`` command. Each command imports what it needs when it runs, so that ``--help`` is instant."""
 
+import atexit
 import gc
 import os
 import sys
@@ -69,6 +70,7 @@ def main() -> None:
     # Months are built side by side, so BLAS threads would only spin; and a run makes many objects but few cycles.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # Python's last search for cycles would take over a second
     try:
         app(prog_name="risk-pipeline")
     except BrokenPipeError:

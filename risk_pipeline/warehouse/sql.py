@@ -33,6 +33,8 @@ def identifier(name: str) -> Sql:
 def literal(value: Any) -> str:
     if isinstance(value, Sql):
         return value
+    if isinstance(value, str | Path):
+        return "'" + str(value).replace("'", "''") + "'"
     if value is None:
         return "NULL"
     if isinstance(value, bool):
@@ -43,8 +45,6 @@ def literal(value: Any) -> str:
         return "NULL::DOUBLE" if math.isnan(value) else f"'{float(value)!r}'::DOUBLE"
     if isinstance(value, date):
         return f"DATE '{value.isoformat()[:10]}'"
-    if isinstance(value, str | Path):
-        return "'" + str(value).replace("'", "''") + "'"
     if isinstance(value, Iterable) and not isinstance(value, Mapping):
         return "[" + ", ".join(map(literal, value)) + "]"
     raise TypeError(f"{value!r} has no SQL form")
