@@ -278,3 +278,14 @@ def test_a_mistyped_year_that_leaves_a_gap_is_named_by_its_row(tmp_path):
     book = loans(lambda row, i: row | {"reporting_date": "2025-12-31"} if i == 3 else row)
     with pytest.raises(BadInputError, match=r"facilities\.csv, row 17: '2025-12-31'"):
         found(make_home(tmp_path, SETTINGS, facilities=book))
+
+
+def test_names_are_counted_again_in_a_month_that_is_corrected(tmp_path):
+    def misspelt(count):
+        return loans(lambda row, i: row | {"segment": "S M E"} if i < count else row)
+
+    home = make_home(tmp_path, SETTINGS, facilities=misspelt(2))
+    for count in (2, 3, 0, 2):
+        write_input(home, "facilities", misspelt(count))
+        build(home, "facilities")
+        assert found(home) == [("names_agree", "facilities", "segment", "2024-12", 1000 * count)] * bool(count)
