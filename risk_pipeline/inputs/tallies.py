@@ -1,6 +1,6 @@
 """How often each value of a column occurs in each month. A month is counted once, however long the history grows."""
 
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ class InputRows(Upstream):
     """An input as a rule sees it."""
 
     tallies: Tallies = field(default_factory=dict)
+    counts: Mapping[int, int] = field(default_factory=dict)
 
 
 class Tally(NamedTuple):
@@ -28,8 +29,7 @@ class Tally(NamedTuple):
 
 def tally(build: Build, name: str, value: str, stake: str = "NULL::DOUBLE") -> list[Tally]:
     """By month, for the rows of an input in which the text ``value`` is not null. Both are SQL."""
-    rows = build.window(name)
-    assert isinstance(rows, InputRows)
+    rows = _input_rows(build, name)
     keys = {month: f"{content} {value}, {stake}" for month, content in rows.contents.items()}
     found = {month: rows.tallies[key] for month, key in keys.items() if key in rows.tallies}
     if new := [month for month in keys if month not in found]:
@@ -49,3 +49,13 @@ def tally(build: Build, name: str, value: str, stake: str = "NULL::DOUBLE") -> l
 def values_of(build: Build, name: str, column: str) -> list[str]:
     """Those of any month, in order."""
     return sorted({found.value for found in tally(build, name, column)})
+
+
+def rows_by_month(build: Build, name: str) -> Mapping[int, int]:
+    return _input_rows(build, name).counts
+
+
+def _input_rows(build: Build, name: str) -> InputRows:
+    rows = build.window(name)
+    assert isinstance(rows, InputRows)
+    return rows

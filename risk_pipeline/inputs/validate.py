@@ -185,7 +185,8 @@ def _upstream(folder: Path, tallies: Tallies, tests: Sequence[_Test]) -> dict[st
         read = {m: found for test in tests for m, found in test.read[name].items() if found}
         files = {m: [folder / piece.file for piece in found] for m, found in read.items()}
         contents = {m: _content(found) for m, found in read.items()}
-        return InputRows([*INPUTS[name].columns, *PLACE], files, tallies, contents=contents)
+        counts = {m: sum(piece.rows for piece in found) for m, found in read.items()}
+        return InputRows([*INPUTS[name].columns, *PLACE], files, tallies, counts, contents=contents)
 
     return {name: rows(name) for name in tests[0].read}
 

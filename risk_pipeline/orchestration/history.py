@@ -13,12 +13,15 @@ from dagster._core.definitions.data_version import DATA_VERSION_TAG
 from dagster._core.events import AssetMaterializationPlannedData, StepMaterializationData
 from dagster._core.instance.utils import RUNLESS_JOB_NAME, RUNLESS_RUN_ID
 from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable as Checks
+from dagster._core.storage.event_log.schema import AssetEventTagsTable as Tags
+from dagster._core.storage.event_log.schema import SqlEventLogStorageTable as Events
 from dagster._core.storage.event_log.sql_event_log import SqlEventLogStorage
 
 from risk_pipeline.errors import PipelineError
 from risk_pipeline.orchestration.event_log import HomeEventLog
 
 _TYPES = dg.DagsterEventType
+_BUILT = _TYPES.ASSET_MATERIALIZATION.value
 _PLANNED, _FAILED = "PLANNED", "FAILED"
 
 
@@ -49,15 +52,34 @@ class History:
         self.run_id, self._job = (run.run_id, run.job_name) if run else (RUNLESS_RUN_ID, RUNLESS_JOB_NAME)
         self.written: list[dg.DagsterEvent] = []
 
-    def shown(self, key: dg.AssetKey) -> Shown:
-        storage, kind = self._storage, _TYPES.ASSET_MATERIALIZATION
-        tags = storage.get_latest_tags_by_partition(key, kind, [DATA_VERSION_TAG])
-        attempts = storage.get_latest_asset_partition_materialization_attempts_without_materializations(key)
-        return Shown(
-            {month: found[DATA_VERSION_TAG] for month, found in tags.items() if DATA_VERSION_TAG in found},
-            self.storage_ids(key),
-            {month: run_id for month, (run_id, _) in attempts.items()},
+    def shown(self, keys: Collection[dg.AssetKey]) -> dict[dg.AssetKey, Shown]:
+        """In one query. Dagster's own methods take seven for each asset."""
+        names, wanted = {key.to_string(): key for key in keys}, list(keys)
+        place = Events.c.asset_key, Events.c.dagster_event_type, Events.c.partition
+        latest: Any = db.select(*place, db.func.max(Events.c.id).label("id")).where(
+            Events.c.asset_key.in_(names),
+            Events.c.dagster_event_type.in_([_BUILT, _TYPES.ASSET_MATERIALIZATION_PLANNED.value]),
+            Events.c.partition.isnot(None),
         )
+        wipes = self._storage._get_assets_details(wanted)
+        latest = self._storage._add_assets_wipe_filter_to_query(latest.group_by(*place), wipes, wanted).subquery()
+        version = db.select(Tags.c.value).where(Tags.c.event_id == latest.c.id, Tags.c.key == DATA_VERSION_TAG)
+        run = db.select(Events.c.run_id).where(Events.c.id == latest.c.id)
+        detail = db.case(
+            (latest.c.dagster_event_type == _BUILT, version.limit(1).scalar_subquery()), else_=run.scalar_subquery()
+        )
+        found = {key: Shown({}, {}, {}) for key in keys}
+        with self._storage.index_connection() as connection:
+            for asset, kind, month, id_, said in connection.execute(db.select(latest, detail).order_by(latest.c.id)):
+                own = found[names[asset]]
+                if kind != _BUILT:
+                    own.attempts[month] = said
+                    continue
+                own.attempts.pop(month, None)
+                own.storage_ids[month] = id_
+                if said is not None:
+                    own.versions[month] = said
+        return found
 
     def storage_ids(self, key: dg.AssetKey) -> dict[str, int]:
         return dict(self._storage.get_latest_storage_id_by_partition(key, _TYPES.ASSET_MATERIALIZATION))

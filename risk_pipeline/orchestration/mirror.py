@@ -50,12 +50,12 @@ class Mirror:
         keys = {name: self._layout.key(name) for name in picture.months}
         self._history.forget_planned_checks(keys.values())
         verdicts, deadline = self._history.verdicts(keys.values()), time.monotonic() + seconds
-        withdrawn: dict[Partition, str] = {}
+        every_shown, withdrawn = self._history.shown(keys.values()), dict[Partition, str]()
         for name, months in picture.months.items():
             if time.monotonic() > deadline:
                 return False
             key, own_failures = keys[name], {m: why for (table, m), why in (failed or {}).items() if table == name}
-            shown = self._history.shown(key)
+            shown = every_shown[key]
             fresh = {month for month in months if (name, month) in built}
             due = self._due(months, shown, {*fresh, *(asked or {}).get(name, ())}.difference(own_failures))
             parents = [dep.asset_key for dep in self._layout.deps(picture.graph, name)]
@@ -83,11 +83,11 @@ class Mirror:
         faulty = {name: self._layout.key(name) for name, _ in places if name not in keys}
         keys |= {name: key for name, key in faulty.items() if self._history.storage_ids(key)}
         self._history.forget_planned_checks(keys.values())
-        verdicts = self._history.verdicts(keys.values())
+        verdicts, every_shown = self._history.verdicts(keys.values()), self._history.shown(keys.values())
         for name, key in keys.items():
             own = {month_label(month): _REFUSED + why for (table, month), why in places.items() if table == name}
             refused = [m for (_, m), known in verdicts[key].items() if (known.failure or "").startswith(_REFUSED)]
-            shown = self._history.shown(key)
+            shown = every_shown[key]
             planned_here = [month for month, run_id in shown.attempts.items() if run_id == self._history.run_id]
             spared = {*planned_here, *shown.attempts.keys() & refused}.intersection(shown.storage_ids).difference(own)
             again = self._history.materialisations(key, [shown.storage_ids[month] for month in spared])

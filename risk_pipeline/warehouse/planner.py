@@ -41,6 +41,7 @@ class Planner:
         self._schedules: dict[Table, list[int]] = {}
         self._texts: dict[tuple[int, str], str | None] = {}
         self._before: dict[int, Planner] = {}
+        self._windows: dict[tuple[Table, str, int], Sequence[int]] = {}
 
     def schedule(self, table: Table) -> Sequence[int]:
         if table not in self._schedules:
@@ -61,6 +62,11 @@ class Planner:
 
     def window(self, table: Table, window: Window, month: int) -> Sequence[int]:
         """The upstream months that one month of ``table`` reads through ``window``. A frozen estimate is none."""
+        if (key := (table, window.alias, month)) not in self._windows:
+            self._windows[key] = self._window(table, window, month)
+        return self._windows[key]
+
+    def _window(self, table: Table, window: Window, month: int) -> Sequence[int]:
         settings = self.calendar.settings_in(month, table.estimate)
         span = window.span(settings)
         if span is None or self.frozen(table, window, month):
@@ -83,10 +89,12 @@ class Planner:
     def read(self, table: Table, window: Window, month: int) -> dict[int, Entry]:
         """What a window holds, by month. A month without rows counts as no month, so a longer axis changes nothing."""
         name = (window.table or table).name
-        found = {m: self.entries.get((name, m)) for m in self.window(table, window, month)}
+        if months := self.window(table, window, month):
+            return {m: entry for m in months if (entry := self.entries.get((name, m))) and entry.rows}
         if (approval := self.frozen(table, window, month)) and approval.frozen:
-            found[approval.estimated_on] = approval.frozen.entries.get(name)
-        return {m: entry for m, entry in found.items() if entry and entry.rows}
+            entry = approval.frozen.entries.get(name)
+            return {approval.estimated_on: entry} if entry and entry.rows else {}
+        return {}
 
     def carries_state(self, table: Table) -> bool:
         """Whether some month of it reads its own month before."""

@@ -1,5 +1,6 @@
 """Dates that stand apart from the rest of their input."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import partial
@@ -12,6 +13,7 @@ from risk_pipeline.inputs.spec import InputSpec, Rule, offending_rows, rule
 from risk_pipeline.inputs.specs import INPUTS
 from risk_pipeline.inputs.specs.bonds import BOND_POSITIONS
 from risk_pipeline.inputs.specs.provisions import MACRO
+from risk_pipeline.inputs.tallies import rows_by_month
 from risk_pipeline.months import month_label, month_of
 from risk_pipeline.settings.inputs import InputSettings
 from risk_pipeline.warehouse.build import Build
@@ -61,21 +63,26 @@ def periods_are_dated_at_their_end(build: Build) -> Iterator[Finding]:
         yield Finding("no_stray_dates", MACRO.name, "date", build.month, what, None)
 
 
+def _dates_of(spec: InputSpec) -> str:
+    return " UNION ALL ".join(
+        f"SELECT '{spec.name}' AS input, '{column}' AS field, {column} AS day, source_file, source_row, "
+        f"{stake_of(spec)} AS stake FROM {spec.name} WHERE {column} IS NOT NULL"
+        for column in spec.sets_axis
+    )
+
+
 def no_date_stretches_the_axis(build: Build) -> Iterator[Problem | Finding]:
     """A few rows beyond an empty stretch of years. They are refused if they are in the future, or leave a gap."""
     present = [spec for spec in _ON_THE_AXIS if build.months(spec.name)]
     if not present:
         return
-    dated = " UNION ALL ".join(
-        f"SELECT '{spec.name}' AS input, '{column}' AS field, {column} AS day, source_file, source_row, "
-        f"{stake_of(spec)} AS stake FROM {spec.name} WHERE {column} IS NOT NULL"
-        for spec in present
-        for column in spec.sets_axis
-    )
-    build.define("dated", dated)
-    counts = dict(
-        build.rows("SELECT month_index(day), sum(n) FROM (SELECT day, count(*) AS n FROM dated GROUP BY 1) GROUP BY 1")
-    )
+    counts = Counter[int]()
+    for spec in present:
+        if spec.monthly:
+            counts.update(rows_by_month(build, spec.name))
+        else:
+            counts.update(dict(build.rows(f"SELECT month_index(day), count(*) FROM ({_dates_of(spec)}) GROUP BY 1")))
+    build.define("dated", " UNION ALL ".join(map(_dates_of, present)))
     first, last = _usual_span(counts)
     if (first, last) == (min(counts), max(counts)):
         return

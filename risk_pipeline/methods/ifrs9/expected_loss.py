@@ -70,7 +70,9 @@ class LossModel:
             # The balance is (1 - v^(r - t + 1)) / (1 - v^r), so discounted it is a difference of two bullets.
             undiscounted = self._sums(row[annuity], life[annuity], prepayment[annuity], slope[annuity])
             whole = -interest[annuity] * life[annuity]
-            sums[:, annuity] = (np.exp(whole) * undiscounted - sums.take(annuity, axis=1)) / np.expm1(whole)
+            left, repaid = np.exp(whole), np.expm1(whole)
+            for discounted, plain in zip(sums, undiscounted, strict=True):
+                discounted[annuity] = (left * plain - discounted[annuity]) / repaid
         sums *= np.exp(-interest)
         return LossRates(*sums)
 
@@ -119,16 +121,20 @@ class _Years:
         total *= self.first_marginal_pd.take(at) / x12
 
         this_year, last_share, yearly_slope = total[:0], 1 - slope * (12 * years - 1), 12 * slope
-        running = np.searchsorted(-years, -np.arange(years[0]))
+        running, level = np.searchsorted(-years, -np.arange(years[0])), not slope.any()
         for year, n in reversed(list(enumerate(running.tolist()))):
-            step, fall = self.monthly_pd[year].take(rows[:n]), self.yearly_pd[year].take(rows[:n])
+            step, fall = self.monthly_pd[year][rows[:n]], self.yearly_pd[year][rows[:n]]
             step += monthly_rate[:n]
             fall += yearly_rate[:n]
-            this_year = _series(step, fall, last_share[:n], scaled_slope[:n], offset[:n])
-            this_year *= self.first_marginal_pd[year].take(rows[:n])
-            total[:n] *= x12[:n]
-            total[:n] += this_year
-            last_share[:n] += yearly_slope[:n]
+            if level:
+                this_year = np.divide(fall, step, out=fall)
+            else:
+                this_year = _series(step, fall, last_share[:n], scaled_slope[:n], offset[:n])
+                last_share[:n] += yearly_slope[:n]
+            this_year *= self.first_marginal_pd[year][rows[:n]]
+            so_far = total[:n]
+            so_far *= x12[:n]
+            so_far += this_year
         factor = x12 / x
         return np.concatenate([this_year, total[len(this_year) :]]) * factor, total * factor
 
