@@ -49,7 +49,9 @@ def free(item):
 
 
 def is_small(loan):
-    return plain.sector_of(loan).endswith("financial") and (loan["turnover"] or 1e99) <= 50e6
+    """A household that has a turnover is a sole trader."""
+    is_a_business = plain.sector_of(loan).endswith("financial") or plain.sector_of(loan) == "household"
+    return is_a_business and 0 < (loan["turnover"] or 0) <= 50e6
 
 
 def sides(loan):

@@ -72,6 +72,7 @@ def validate(
     pool: Pool,
     passed: Mapping[str, Remarks],
     tallies: Mapping[str, list[list[Any]]] | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
 ) -> Validation:
     """Tests that would mislead are left out: all of an input with an unreadable file, and those of a bad column."""
     unreadable = scan.incomplete
@@ -108,9 +109,13 @@ def validate(
         result.passed.update({test.key: passed[test.key] for test in tests if test.key in passed})
         every += tests
         batches += _batches([test for test in tests if test.key not in passed])
-    outcomes = pool.map(partial(_run, calendar, partial(_upstream, folder, result.tallies)), batches) if batches else ()
+    run, outcomes = partial(_run, calendar, partial(_upstream, folder, result.tallies)), []
+    for done, batch in enumerate(pool.map(run, batches) if batches else (), 1):
+        outcomes += batch
+        if progress:
+            progress("checking inputs", done, len(batches))
     fresh: dict[str, Remarks] = {}
-    for test, problems, remarks in (outcome for batch in outcomes for outcome in batch):
+    for test, problems, remarks in outcomes:
         bad_columns = {column for name, column in bad_cells if name in map(source.get, _names(test.rule))}
         named = (_about(source.get(problem.input, problem.input), problem) for problem in problems)
         placed = (replace(problem, months=[test.month]) if test.rule.monthly else problem for problem in named)

@@ -180,7 +180,7 @@ def examine(
             scan = scan_inputs(home, settings, known, pool, scratch, listener.progress)
             passed, tallies = ({} if reread else manifest.records(kind) for kind in ("validated", "tallies"))
             calendar = _calendar(settings, scan, manifest.folder, approved)
-            validation = validate(scan, RULES, calendar, manifest.folder, pool, passed, tallies)
+            validation = validate(scan, RULES, calendar, manifest.folder, pool, passed, tallies, listener.progress)
             named = INPUTS if validation.problems else {f.input for f in validation.findings if f.names_rows}
             inexact = {name for name, source in scan.sources.items() if source.borrowed and source.input in named}
             if not inexact:

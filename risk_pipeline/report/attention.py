@@ -37,6 +37,8 @@ def attention(source: Source, notices: Sequence[str] = (), concern: Concern = ST
         _ended,
         _awaiting,
         _assumed_lgd,
+        _given_provisions,
+        _minimum_cover,
         _adjusted,
         warned,
     )
@@ -148,9 +150,10 @@ def _policy(source: Source) -> Iterator[Notice]:
 
 
 def _unassessed(source: Source) -> Iterator[Notice]:
+    weighed = source.row("SELECT 1 AS one FROM $now.capital_totals WHERE unassessed_ead = 0")
     concern = Concern(
         "high",
-        "Part of the book is not assessed, so the totals are too low",
+        f"Part of the book is not assessed, so the {'provisions' if weighed else 'totals'} are too low",
         "Give those loans a score or a PD of the bank's own, or close the month knowingly without them.",
     )
     tests = [
@@ -182,6 +185,32 @@ def _assumed_lgd(source: Source) -> Iterator[Notice]:
         action = "Give the bank's own LGDs, or workouts to estimate them from."
         concern = Concern("medium", "Provisions rest on an assumed loss rate", action)
         yield Notice("Assumed LGD", text, concern, found["part"], _EXPOSURE, "segments")
+
+
+def _given_provisions(source: Source) -> Iterator[Notice]:
+    """Capital goes by the tape's provisions, and every other page by the ECL."""
+    found = source.row("""
+        SELECT money_sum(provision) AS given, money_sum(ecl) AS ecl
+        FROM (FROM $now.exposures WHERE provision IS NOT NULL) JOIN $now.ecl USING (facility_id) WHERE ecl IS NOT NULL
+    """)
+    if found.get("ecl") is not None and (gap := abs(found["given"] - found["ecl"])) > 0.1 * found["ecl"]:
+        text = (
+            f"The tape provides {compact(found['given'])} for loans whose ECL is {compact(found['ecl'])}. The capital "
+            "figures use the first, and the provisions and cover in this report the second."
+        )
+        action = (
+            "Explain the difference, or book one of the two: an adjustment of the kind provision sets a loan's ECL."
+        )
+        concern = Concern("medium", "The tape's provisions differ from the ECL", action)
+        yield Notice("Provisions", text, concern, gap, _PROVISIONS, "stages")
+
+
+def _minimum_cover(source: Source) -> Iterator[Notice]:
+    if amount := source.row("SELECT money_sum(deduction) AS amount FROM $now.npe_coverage").get("amount"):
+        text = f"{compact(amount)} is deducted from CET1, beside the capital required."
+        action = "Provide for those loans or write them off, or plan for the deduction."
+        concern = Concern("medium", "Non-performing loans lack their minimum cover", action)
+        yield Notice("Minimum cover", text, concern, amount, "of capital", "npe_coverage")
 
 
 def _size(part: float) -> str:

@@ -35,6 +35,10 @@ class Format:
 def words(code: str) -> str:
     """One of the warehouse's own codes, in words. Never use it on a user's text."""
     text = _WORDS.get(code) or " ".join(_ACRONYMS.get(word, word) for word in code.split("_"))
+    return upper_first(text)
+
+
+def upper_first(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 

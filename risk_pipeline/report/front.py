@@ -82,4 +82,6 @@ def _capital(source: Source, rwa: Figure, floored: Figure | None) -> Iterator[Fi
     beside = {"other_rwa": "other risks", "floor_add_on": "the output floor", "for_bonds": "the bond book"}
     counted = " and ".join(said for name, said in beside.items() if now[name])
     ratio = f"{100 * source.settings['capital.requirement_ratio']:g}% of RWA"
-    yield figure("capital_required", "Capital required", f"{ratio}, with {counted}" if counted else ratio)
+    note = f"{ratio}, with {counted}" if counted else ratio
+    absent = "; other risks are not given" if now["other_rwa"] is None else ""
+    yield figure("capital_required", "Capital required", note + absent)

@@ -1,6 +1,7 @@
 """The explanation of each loan that the page names: that of ``explain``, and in a few words why it moved."""
 
 from dataclasses import dataclass
+from typing import cast
 
 from risk_pipeline.months import month_label
 from risk_pipeline.report.blocks import Row
@@ -70,7 +71,11 @@ def _why(source: Source, loan: Row, found: Explanation) -> str:
         said.append(source.names.prose(f"now {changes['status']['now']}"))
     elif "grade" in changes:
         said.append("grade {last_month} to {now}".format(**changes["grade"]))
-    if abs(grown := loan["exposure"] - loan["last_exposure"]) > 0.1 * loan["last_exposure"]:
+    rates = None if "currency" in changes else changes.get("fx_rate")
+    revaluation = cast(float, rates["last_month"]) / cast(float, rates["now"]) if rates else 1
+    if abs(revaluation - 1) > 0.02:
+        said.append(f"its currency {'rose' if revaluation > 1 else 'fell'} by {SHARE.text(abs(revaluation - 1))}")
+    if abs(grown := loan["exposure"] - (before := revaluation * loan["last_exposure"])) > 0.1 * before:
         less = "partly written off or sold" if loan["used"] is not None else "partly repaid"
         said.append("more drawn" if grown > 0 else less)
     if (

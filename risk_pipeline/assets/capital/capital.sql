@@ -11,7 +11,7 @@ SELECT
     $capital.regime AS regime,
     coalesce(given_commitment, 'commitment') AS commitment,
     CASE WHEN approach <> 'standardised' THEN if(status = 'performing', $scaling, 1) END AS scaling,
-    CASE WHEN rwa IS NULL THEN pd_source END AS reason,
+    CASE WHEN rwa IS NULL AND unfloored_pd IS NULL AND approach <> 'standardised' THEN pd_source END AS reason,
     CASE WHEN $has_approaches THEN nullif(concat_ws(
         ', ',
         CASE WHEN given_sector IS NULL THEN 'sector' END,
@@ -22,9 +22,13 @@ SELECT
         CASE WHEN borrower_class = 'institution' AND quality_step IS NULL AND institution_grade IS NULL
             THEN 'institution_grade'
         END,
+        CASE WHEN sector IN $financials AND approach = 'foundation' AND status = 'performing'
+            AND given_large_financial IS NULL THEN 'large_financial'
+        END,
         CASE WHEN undrawn > 0 AND given_commitment IS NULL THEN 'commitment' END,
         CASE WHEN undrawn > 0 AND approach = 'advanced' AND NOT revolving AND given_revolving IS NULL
-            AND maturity_date IS NULL AND own_factor <> conversion_factor THEN 'revolving'
+            AND (maturity_date IS NULL AND own_factor <> conversion_factor OR own_factor > conversion_factor)
+            THEN 'revolving'
         END,
         CASE WHEN undrawn > 0 AND NOT has_own_factor AND conversion_factor <> standardised_factor THEN 'ccf' END,
         CASE WHEN currency_multiplier > 1 AND given_hedged IS NULL THEN 'hedged' END,

@@ -6,7 +6,7 @@ from risk_pipeline.methods.capital.backstops import floor_share
 from risk_pipeline.methods.capital.regimes import REGIMES
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.calendar import Calendar
-from risk_pipeline.warehouse.schema import Check, Concern, number, text
+from risk_pipeline.warehouse.schema import number, text
 from risk_pipeline.warehouse.sql import Sql
 
 ASSET_CLASS = text("asset_class", "corporate, mortgage, revolving or retail_other.")
@@ -19,7 +19,6 @@ EXPECTED_LOSS = number(
     "expected_loss", "PD × LGD × exposure, or ELBE × exposure in default; none if it is standardised."
 )
 STANDARDISED_RWA = number("standardised_rwa", "Under crr3, the RWA under the standardised approach, for the floor.")
-LACKING = text("lacking", "The input columns for want of which a rule took its default or its prudent value.")
 
 TOTAL_COLUMNS = [EAD, UNASSESSED_EAD, RWA, MEAN_WEIGHT, EXPECTED_LOSS]
 TOTALS = Sql("""
@@ -32,33 +31,6 @@ TOTALS = Sql("""
 """The aggregates that give ``TOTAL_COLUMNS``, over rows with an ead, an rwa and an expected_loss."""
 
 _PERIODS = {"yearly": 12, "quarterly": 3, "monthly": 1}
-
-
-def lacking_check(name: str, exposure: str, matters: str) -> Check:
-    """Warns of the rows in which what is ``lacking`` matters. The report lists all of them."""
-    sql = f"""
-        SELECT 'the rules took default or prudent values for want of ' || string_agg(words, ', ' ORDER BY words),
-            max(stake) AS amount
-        FROM (
-            SELECT format('{{}} ({{:,.0f}} of exposure)', wanted, money_sum(amount)) AS words,
-                money_sum(amount) AS stake
-            FROM (
-                SELECT unnest(string_split(lacking, ', ')) AS wanted, {exposure} AS amount FROM {name} WHERE {matters}
-            )
-            GROUP BY wanted HAVING money_sum(amount) > 0
-        )
-        HAVING count(*) > 0
-    """
-    return Check(
-        "has_what_the_rules_need",
-        "No rule lacks a column of the inputs.",
-        sql,
-        concern=Concern(
-            "low",
-            "The capital rules lack some columns, and take prudent values",
-            "Add the columns to the extracts, which may lower the capital required.",
-        ),
-    )
 
 
 def floor_share_in_force(build: Build) -> float:

@@ -4,11 +4,15 @@ from risk_pipeline.assets.capital.book import BOOK_SOURCES, BOOK_WINDOWS, define
 from risk_pipeline.assets.capital.common import (
     ASSET_CLASS,
     EXPECTED_LOSS,
-    LACKING,
     REGIME,
     RWA,
     STANDARDISED_RWA,
-    lacking_check,
+)
+from risk_pipeline.assets.capital.lacking import (
+    ASSUMED_PROVISIONS_CHECK,
+    LACKING,
+    USUAL_VALUES_CHECK,
+    prudent_values_check,
 )
 from risk_pipeline.assets.capital.weighing import FIELDS, regime_in_force, weigh
 from risk_pipeline.assets.columns import DRAWN, ENTITY, FACILITY_ID, GRADE, OBLIGOR_ID, SEGMENT, STATUS
@@ -22,18 +26,7 @@ from risk_pipeline.warehouse.table import Headline, Unassessed, table
 
 _CAPITAL = sql_file("capital.sql")
 _STORED = [name for name in FIELDS if name != "expected_loss_rate"]
-_MISFITS = """
-    SELECT format(
-        '{} ({:,} facilities, such as {}, with {:,.0f} of exposure). The class decides the curve: correct either.',
-        if(sector = 'household', 'households are in the class corporate', 'large firms are in a retail class'),
-        count(*), min(facility_id), money_sum(ead)
-    ), if(sector = 'household', 'households', 'large firms') AS subject, money_sum(ead) AS amount
-    FROM capital
-    WHERE regime = 'crr3' AND approach <> 'standardised' AND if(
-        sector = 'household', asset_class = 'corporate', asset_class <> 'corporate' AND turnover > $capital.sme_turnover
-    )
-    GROUP BY sector = 'household'
-"""
+_MISFITS = sql_file("misfits.sql")
 _APPROACH = [
     ENTITY,
     text("approach", "advanced, foundation or standardised. Before crr3 it is always advanced."),
@@ -127,7 +120,7 @@ def _field(name: str) -> str:
         ),
         Check(
             "classes_fit_the_borrowers",
-            "No household is a corporate, and no large firm is retail.",
+            "No household is a corporate, and nothing is retail or revolving that is too large for it.",
             _MISFITS,
             concern=Concern(
                 "high",
@@ -136,9 +129,9 @@ def _field(name: str) -> str:
                 mistake=True,
             ),
         ),
-        lacking_check(
-            "capital", "ead", f"approach = 'standardised' OR year(reporting_date) >= {min(crr3.FLOOR_SHARES)}"
-        ),
+        prudent_values_check("capital", "ead"),
+        USUAL_VALUES_CHECK,
+        ASSUMED_PROVISIONS_CHECK,
     ],
     figures={
         "mean risk weight (%)": "100 * money_sum(rwa) / money_sum(if(rwa IS NULL, 0, ead))",
@@ -178,4 +171,5 @@ def capital(build: Build) -> Query:
         fields=Sql(", ".join(map(_field, _STORED))),
         scaling=regime.scaling,
         has_approaches=regime.has_approaches,
+        financials=crr3.FINANCIALS,
     )

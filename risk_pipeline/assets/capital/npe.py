@@ -1,7 +1,7 @@
 """The minimum cover of non-performing loans."""
 
-from risk_pipeline.assets.capital.common import LACKING, lacking_check
 from risk_pipeline.assets.capital.facilities import capital
+from risk_pipeline.assets.capital.lacking import LACKING, prudent_values_check
 from risk_pipeline.assets.capital.protection import credit_protection
 from risk_pipeline.assets.capital.totals import capital_shortfall
 from risk_pipeline.assets.columns import ENTITY, FACILITY_ID, OBLIGOR_ID
@@ -62,7 +62,7 @@ def _months_of_the_rule(calendar: Calendar) -> list[int]:
         LACKING,
     ],
     checks=[
-        lacking_check("npe_coverage", "exposure", "shortfall > 0"),
+        prudent_values_check("npe_coverage", "exposure", "shortfall > 0"),
         Check(
             "dated_loans_are_in_default",
             "Only a loan in default has a non_performing_since.",

@@ -68,7 +68,8 @@ def define_sources(build: Build, terms: Terms) -> None:
     build.define("balances", _BALANCES, sme_turnover=terms.sme_turnover, low_risk_grades=terms.low_risk_grades)
     build.define("transfers", _TRANSFERS)
     build.define("sides", SIDES)
-    small = f"sector IN ('non_financial', 'other_financial') AND turnover <= {literal(terms.sme_turnover)}"
+    business = "sector IN ('non_financial', 'other_financial') OR sector = 'household' AND turnover > 0"
+    small = f"({business}) AND turnover <= {literal(terms.sme_turnover)}"
     shared = {
         "is_small": Sql(f"coalesce({small}, false)"),
         "factor_of_commitment": lookup("commitment", {k: f"{f:.0%}" for k, f in crr3.CONVERSION_FACTORS.items()}),

@@ -175,9 +175,9 @@ def _maturity_adjustment(regime: Regime, position: NDArray[Any], pd: Floats, mat
 
 
 def supporting_factor(regime: Regime, turnover: Floats, owed: Floats) -> Floats:
-    """Article 501, for an obligor that is not in default."""
+    """Article 501, for an obligor that is not in default. One whose debt is not known gets none."""
     if (factor := regime.supporting_factor) is None:
         return np.ones(())
     share_below = factor.threshold / np.maximum(owed, factor.threshold)
     blended = factor.above + (factor.below - factor.above) * share_below
-    return np.where(turnover <= regime.turnover_range[1], blended, 1.0)
+    return np.where((turnover <= regime.turnover_range[1]) & ~np.isnan(owed), blended, 1.0)

@@ -2,7 +2,12 @@
 
 from collections.abc import Iterator
 
-from risk_pipeline.methods.capital.crr3 import COMMERCIAL_WEIGHT, COVERED_DEFAULT_WEIGHT, RESIDENTIAL_WEIGHT
+from risk_pipeline.methods.capital.crr3 import (
+    COMMERCIAL_WEIGHT,
+    COVERED_DEFAULT_WEIGHT,
+    RESIDENTIAL_WEIGHT,
+    UNRATED_RELIEF_WEIGHT,
+)
 from risk_pipeline.report.blocks import Row
 from risk_pipeline.report.explain.facts import Subject
 from risk_pipeline.report.explain.figures import Line, money, number, rate
@@ -12,10 +17,11 @@ FOR_WANT_OF = {
     "turnover": "it is neither a small business nor a large corporate",
     "country": "the government is weighed by its rating, and not at 0 as a member state",
     "institution_grade": "an unrated institution weighs 150%",
+    "large_financial": "a financial firm counts as small and regulated, so its correlation is not raised",
     "commitment": "40% of the undrawn limit counts",
     "revolving": "the standardised conversion factor applies, and not its own",
     "ccf": "a revolving line takes 40%, or the standardised factor if that is higher",
-    "provision": "the ECL comes off the standardised exposure, though it rests on the default LGD",
+    "provision": "the ECL comes off the standardised exposure and counts as cover, though it rests on the default LGD",
     "hedged": "a household's loan in another currency weighs 1.5 times as much",
     "collateral": "a mortgage without a property counts as unsecured",
     "haircut": "securities count for nothing",
@@ -43,7 +49,7 @@ def capital(loan: Subject) -> Iterator[Line]:
     if row["rwa"] is None:
         yield "risk weight", f"none: {row['reason']}"
     elif row.get("approach") != "standardised":
-        yield from _mitigated(row) if whole else ()
+        yield from _mitigated(row, any(item["kind"] == "guarantee" for item in loan.protection)) if whole else ()
         yield from _curve(row, whole)
         totals = f"RWA {money(row['rwa'])}, expected loss {money(row['expected_loss'])}"
         yield "risk weight", f"{rate(row['risk_weight'])}: {totals}"
@@ -87,13 +93,15 @@ def _undrawn(row: Row, factor: str) -> str:
     return f", and {rate(row[factor])} of {money(row['undrawn'])} undrawn ({row['commitment']})"
 
 
-def _mitigated(row: Row) -> Iterator[Line]:
+def _mitigated(row: Row, has_guarantee: bool) -> Iterator[Line]:
     own = ", by its own factor" if row["undrawn"] and row["conversion_factor"] != row["standardised_factor"] else ""
     exposure = f"drawn {money(row['drawn'])}{_undrawn(row, 'conversion_factor')}{own}"
     yield "regulatory EAD", f"{money(row['ead'])}: {exposure} (art. 166)"
     if row["guaranteed_ead"]:
         part = f"{money(row['guaranteed_ead'])} takes the guarantor's weight of {rate(row['guarantor_weight'])}"
         yield "guaranteed", f"{part} (art. 235a, 236); the steps below are of the rest"
+    elif has_guarantee:
+        yield "guaranteed", "nothing: no guarantor that counts weighs less than the loan does (art. 235a, 236)"
     secured = f"with {money(row['secured_ead'])} secured" if row["secured_ead"] else "unsecured"
     if row["approach"] == "foundation":
         yield "foundation LGD", f"{rate(row['lgd'])}, {secured} (art. 161, 230)"
@@ -141,6 +149,8 @@ def _standardised(row: Row) -> Iterator[Line]:
     why = f"{kind}{rating} (art. {_ARTICLES[kind]})"
     if row["standardised_class"] == "default":
         why = "in default, by its provisions (art. 127)"
+    elif kind == "corporate" and not row["quality_step"] and row["borrower_weight"] == UNRATED_RELIEF_WEIGHT:
+        why = "corporate, unrated, with a low PD and the floor's transitional relief (art. 465)"
     elif row["currency_multiplier"] != 1:
         why += f", times {number(row['currency_multiplier'])} for its currency (art. 123a)"
     yield "", f"what is not secured weighs {rate(row['borrower_weight'])}: {why}"

@@ -217,7 +217,7 @@ def _provision(loan: Subject) -> Iterator[Line]:
 
 def _collateral(loan: Subject, counts: bool) -> Iterator[Line]:
     for item in loan.collateral:
-        unused = "" if counts else "; it does not lower this LGD"
+        unused = "" if counts else "; it does not lower the LGD of the provision"
         yield "collateral", f"{item['collateral_id']}, {item['kind']}: {money(item['allocated'])} allocated{unused}"
     for cover in loan.covers if counts else ():
         moved = f" in {cover['scenario']}, for an LGD of {rate(cover['lgd'])}"

@@ -1,10 +1,10 @@
 """Capital under CRR3: the output floor, the approaches, the entities, and the cover of non-performing loans."""
 
-from risk_pipeline.methods.capital.crr3 import FLOOR_SHARES
+from risk_pipeline.methods.capital.crr3 import FLOOR_SHARES, MAY_UNDERSTATE
 from risk_pipeline.report.attention import rwa_restatement
 from risk_pipeline.report.blocks import Block, Row, table
 from risk_pipeline.report.explain.capital import FOR_WANT_OF
-from risk_pipeline.report.formats import CODE, COLUMN, COUNT, MONEY, SHARE, TEXT, words
+from risk_pipeline.report.formats import CODE, COLUMN, COUNT, MONEY, SHARE, TEXT, upper_first, words
 from risk_pipeline.report.sections.movements import causes_drawn
 from risk_pipeline.report.source import Source
 
@@ -26,7 +26,8 @@ def output_floor(source: Source) -> Block:
             amounts = {"floor": floor, "headroom": headroom, "floored_rwa": max(floor, now["unfloored_rwa"])}
             rows.append(now | amounts | {"when": when, "floor_share": share, "strong": not rows, "alert": headroom < 0})
         required = f"The capital required is {MONEY.text(now['requirement'])}."
-        remarks = [f"{_verdict(now)} {required}", *filter(None, [now["note"]])]
+        modelled = source.row("SELECT 1 AS one FROM $now.capital WHERE approach <> 'standardised' LIMIT 1")
+        remarks = [f"{_verdict(now, bool(modelled))} {required}", *filter(None, [now["note"]])]
         if now["other_rwa"] or now["other_standardised_rwa"]:
             own, tabled = (MONEY.text(now[name] or 0) for name in ("other_rwa", "other_standardised_rwa"))
             remarks.append(
@@ -50,11 +51,13 @@ def output_floor(source: Source) -> Block:
     )
 
 
-def _verdict(now: Row) -> str:
+def _verdict(now: Row, has_models: bool) -> str:
     if now["headroom"] is None:
         return f"There is no floor before {min(FLOOR_SHARES)}."
     if now["binds"]:
         return f"The floor binds, and adds {MONEY.text(-now['headroom'])} to RWA."
+    if not has_models and now["other_rwa"] == now["other_standardised_rwa"]:
+        return "The floor cannot bind, since everything is under the standardised approach."
     return f"The floor does not bind: RWA could fall by {MONEY.text(now['headroom'])} before it did."
 
 
@@ -143,7 +146,7 @@ def npe_coverage(source: Source) -> Block:
 
 def columns_not_given(source: Source) -> Block:
     rows = [
-        row | {"effect": FOR_WANT_OF[row["wanted"]].capitalize()}
+        row | {"effect": upper_first(FOR_WANT_OF[row["wanted"]]), "alert": row["wanted"] in MAY_UNDERSTATE}
         for name, exposure in (("capital", "ead"), ("npe_coverage", "exposure"))
         for row in source.rows(f"""
             SELECT wanted, count(*) AS facilities, money_sum(amount) AS exposure
@@ -153,7 +156,8 @@ def columns_not_given(source: Source) -> Block:
     ]
     return Block(
         "What the inputs do not give",
-        "For want of these columns, a rule took its default or its prudent value. A loan can be in several rows.",
+        "For want of these columns, a rule took its prudent value. In a shaded row it took the usual one, and the true "
+        "capital required can be higher. A loan can be in several rows.",
         table(
             rows,
             wanted=("Column", COLUMN),

@@ -1,7 +1,7 @@
 """What a validator asks of each segment and pool, where no stored table has it in that shape."""
 
 from risk_pipeline.report.blocks import SEGMENT, Block, Row, add_up, grouped, share, table
-from risk_pipeline.report.formats import CODE, COUNT, MONEY, NUMBER, RATE, SHARE, TEXT
+from risk_pipeline.report.formats import CODE, COUNT, MONEY, NUMBER, RATE, SHARE, TEXT, upper_first
 from risk_pipeline.report.names import segment_of
 from risk_pipeline.report.sections import calibration, defaults, impact, lgd, sicr
 from risk_pipeline.report.source import Source
@@ -117,7 +117,7 @@ def _whose(source: Source, row: Row, alone: bool) -> Row:
         whose = "Set in the settings"
     if row["threshold"] is None:
         whose = "There is none yet"
-    return {"applies_to": applies_to[:1].upper() + applies_to[1:], "whose": whose, "alert": row["threshold"] is None}
+    return {"applies_to": upper_first(applies_to), "whose": whose, "alert": row["threshold"] is None}
 
 
 def _overridden(source: Source) -> set[str]:

@@ -108,9 +108,11 @@ def test_the_analyses_weigh_as_capital_does(worked):
 
 
 def test_a_lacking_column_is_named_with_the_exposure_that_it_affects(worked):
-    ((message,),) = rows(worked, "SELECT message FROM meta.warnings WHERE table_name = 'capital'")
-    for lacking in ("commitment (2,800,000", "guarantor_country (1,000,000", "haircut (1,000,000", "hedged (800,000"):
-        assert lacking in message
+    said = dict(rows(worked, "SELECT severity, message FROM meta.warnings WHERE table_name = 'capital'"))
+    assert "prudent" in said["low"] and "commitment" not in said["low"]
+    for lacking in ("guarantor_country (1,000,000", "haircut (1,000,000", "hedged (800,000"):
+        assert lacking in said["low"]
+    assert "usual" in said["medium"] and "commitment (2,800,000" in said["medium"]
 
 
 @pytest.mark.parametrize(
@@ -285,7 +287,43 @@ def test_doubtful_and_assumed_values_are_named_and_given_ones_are_not(tmp_path):
         ("line", 500e3, 500e3, None),
     ]
     failed = dict(rows(home, "SELECT check_name, message FROM meta.warnings"))
+    assert "450,000 of provisions on 1 facilities, such as defaulted" in failed["nets_no_assumed_provision"]
     assert (
         "such as cured" in failed["classes_fit_the_borrowers"]
         and "such as cured" in failed["dated_loans_are_in_default"]
     )
+
+
+def test_a_sole_trader_gets_the_supporting_factor_and_a_private_person_keeps_a_weight(tmp_path):
+    person = {"segment": "standardised_retail_other", "sector": "household", "drawn": 500e3}
+    cases = [("standardised", person | {"turnover": turnover}, []) for turnover in (200e3, 0, None)]
+    home = home_of(tmp_path, cases, "[capital]\nsme_supporting_factor = true\n")
+    build(home, "capital")
+    found = rows(home, "SELECT round(rwa, 2), round(standardised_rwa, 2) FROM capital ORDER BY facility_id")
+    assert found == [(285_712.50, 285_712.50), (375_000, 375_000), (375_000, 375_000)]
+
+
+def test_loans_too_large_for_their_retail_class_and_banks_of_unknown_size_are_named(tmp_path):
+    firm = {"segment": "advanced_retail_other", "sector": "non_financial", "turnover": 10e6}
+    card = {"segment": "advanced_revolving", "sector": "household", "turnover": None, "drawn": 1000}
+    loans = [
+        firm,
+        firm | {"obligor_id": "two loans", "drawn": 600e3},
+        firm | {"obligor_id": "two loans", "drawn": 400e3 + 1},
+        card | {"committed": 100e3},
+        card | {"committed": 100e3 + 1},
+        {"sector": "credit_institution", "external_rating": "A"},
+    ]
+    home = home_of(tmp_path, [("advanced", loan, []) for loan in loans])
+    build(home, "capital")
+    said = dict(rows(home, "SELECT subject, message FROM meta.warnings WHERE check_name = 'classes_fit_the_borrowers'"))
+    assert said.keys() == {"small firms above the retail limit", "limits above a tenth of the retail limit"}
+    assert "2 facilities, such as 1, with 1,000,001" in said["small firms above the retail limit"]
+    assert "1 facilities, such as 4" in said["limits above a tenth of the retail limit"]
+    assert rows(home, "SELECT lacking FROM capital WHERE facility_id = '5'") == [("large_financial",)]
+
+
+def test_a_guarantee_that_is_not_used_is_said_to_be_so(tmp_path):
+    home = home_of(tmp_path, [("foundation", {"status": "bad_loan"}, [guarantee(1e6, "credit_institution", "AA")])])
+    build(home, "capital")
+    assert "no guarantor that counts weighs less" in tell(explain(home, "0"))
