@@ -42,7 +42,7 @@ def front_figures(source: Source) -> list[Figure]:
     if provisions.value is not None and not provisions.note.startswith("leaves"):
         provisions = replace(provisions, note=f"on {named['exposure'].text} of exposure")
     found = [replace(provisions, label="Provisions"), _cost_of_risk(source, provisions), *_in_default(source)]
-    return found + (list(_capital(source, named["rwa"], named.get("floored_rwa"))) if "rwa" in named else [])
+    return found + (list(_capital(source, named)) if "rwa" in named else [])
 
 
 def part_of(figure: Figure) -> str:
@@ -74,7 +74,8 @@ def _in_default(source: Source) -> Iterator[Figure]:
     yield figure("default_cover", "Cover of loans in default", note, "rate")
 
 
-def _capital(source: Source, rwa: Figure, floored: Figure | None) -> Iterator[Figure]:
+def _capital(source: Source, named: dict[str, Figure]) -> Iterator[Figure]:
+    rwa, floored, deducted = named["rwa"], named.get("floored_rwa"), named.get("npe_deduction")
     now, figure = at_three_dates(source, requirement_sql(source))
     if rwa.value is not None and not now["unassessed_ead"] and now["risk_weight"] is not None:
         rwa = replace(rwa, note=f"of the loans, at a mean weight of {now['risk_weight']:.1%}")
@@ -82,6 +83,7 @@ def _capital(source: Source, rwa: Figure, floored: Figure | None) -> Iterator[Fi
     beside = {"other_rwa": "other risks", "floor_add_on": "the output floor", "for_bonds": "the bond book"}
     counted = " and ".join(said for name, said in beside.items() if now[name])
     ratio = f"{100 * source.settings['capital.requirement_ratio']:g}% of RWA"
-    note = f"{ratio}, with {counted}" if counted else ratio
-    absent = "; other risks are not given" if now["other_rwa"] is None else ""
-    yield figure("capital_required", "Capital required", note + absent)
+    notes = [f"{ratio}, with {counted}" if counted else ratio]
+    notes += ["other risks are not given"] if now["other_rwa"] is None else []
+    notes += [f"{deducted.text} is deducted besides, for minimum cover"] if deducted else []
+    yield figure("capital_required", "Capital required", "; ".join(notes))

@@ -55,9 +55,9 @@ ASSUMED_PROVISIONS_CHECK = Check(
     "No provision that rests on the default LGD lowers a standardised exposure or counts as minimum cover.",
     f"""
     SELECT format(
-        '{{:,.0f}} of provisions on {{:,}} facilities, such as {{}}, rest on ecl.default_lgd, and lower the capital '
+        '{{:,.0f}} of provisions, such as that of {{}}, rest on ecl.default_lgd, and lower the capital '
         || 'required. Unless the bank books them, give provision in facilities.',
-        money_sum(netted_provision), count(*), min(facility_id)
+        money_sum(netted_provision), min(facility_id)
     ), money_sum(netted_provision) AS amount
     FROM capital WHERE list_contains(string_split(lacking, ', '), '{_ASSUMED}') AND ({_MATTERS})
     HAVING count(*) > 0

@@ -287,7 +287,7 @@ def test_doubtful_and_assumed_values_are_named_and_given_ones_are_not(tmp_path):
         ("line", 500e3, 500e3, None),
     ]
     failed = dict(rows(home, "SELECT check_name, message FROM meta.warnings"))
-    assert "450,000 of provisions on 1 facilities, such as defaulted" in failed["nets_no_assumed_provision"]
+    assert "450,000 of provisions, such as that of defaulted" in failed["nets_no_assumed_provision"]
     assert (
         "such as cured" in failed["classes_fit_the_borrowers"]
         and "such as cured" in failed["dated_loans_are_in_default"]
