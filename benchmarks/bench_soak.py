@@ -3,6 +3,7 @@
 One month of the input flips between two versions, so a reader must always see the rows of one of two clean builds.
 """
 
+import math
 import os
 import random
 import signal
@@ -16,6 +17,7 @@ from pathlib import Path
 from threading import Event
 
 import duckdb
+import psutil
 
 from benchmarks.measure import show
 from risk_pipeline.home import Home
@@ -44,6 +46,17 @@ def read_until(stop, home, known):
     return reads
 
 
+def run_until(home, limit):
+    """Kills a run after so many CPU seconds, which other work on the machine does not stretch."""
+    with subprocess.Popen(command("run", home=home), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
+        watched, used = psutil.Process(run.pid), 0
+        while run.poll() is None:
+            if (used := sum(watched.cpu_times()[:2])) > limit:
+                run.send_signal(signal.SIGKILL)
+            time.sleep(0.01)
+    return run.returncode, used
+
+
 def main():
     chance, wanted = random.Random(0), int(os.environ.get("KILLS", 300))
     with tempfile.TemporaryDirectory() as folder:
@@ -55,7 +68,7 @@ def main():
             build(home)
         home, file = copy_home(clean[0].root, Path(folder, "soaked")), f"obligors/{LAST}.parquet"
         cli("run", home=home)
-        now, kills, finished, longest, was_whole, stop = 0, 0, 0, None, True, Event()
+        now, kills, finished, longest, was_whole, stop = 0, 0, 0, math.inf, True, Event()
         with ThreadPoolExecutor(1) as readers:
             reads = readers.submit(read_until, stop, home, [version(built) for built in clean])
             try:
@@ -63,19 +76,13 @@ def main():
                     if was_whole or chance.random() < 0.5:
                         now = 1 - now
                         (home.inputs / file).write_bytes((clean[now].inputs / file).read_bytes())
-                    start = time.perf_counter()
-                    with subprocess.Popen(
-                        command("run", home=home), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-                    ) as run:
-                        try:
-                            status = run.wait(longest and chance.uniform(0.1, 1.1) * longest)
-                        except subprocess.TimeoutExpired:
-                            run.send_signal(signal.SIGKILL)
-                            kills, was_whole = kills + 1, False
-                            continue
+                    status, used = run_until(home, chance.uniform(0.1, 1.1) * longest)
+                    if status == -signal.SIGKILL:
+                        kills, was_whole = kills + 1, False
+                        continue
                     if status or contents(home) != contents(clean[now]):
                         sys.exit(f"After {kills} kills, a run ended with status {status} or with other rows.")
-                    finished, was_whole, longest = finished + 1, True, longest or time.perf_counter() - start
+                    finished, was_whole, longest = finished + 1, True, used if longest == math.inf else longest
             finally:
                 stop.set()
         cli("run", home=home)
