@@ -6,7 +6,10 @@ import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
+from threading import Lock
 from typing import Any, TypeVar
 
 import duckdb
@@ -59,35 +62,48 @@ def named_rows(connection: Connection, sql: str) -> list[dict[str, Any]]:
 
 
 class Pool:
-    """Runs pieces of work side by side, each in a database of its own; a lone piece gets every core."""
+    """Runs pieces of work side by side, each in a database of its own; a lone piece gets every core.
+
+    DuckDB cannot spill everything, and needs more memory with more threads. So a piece that runs out of its share is
+    done again alone, on one thread and with all the memory.
+    """
 
     def __init__(self, settings: WarehouseSettings, spill: Path) -> None:
         self._bytes = memory_bytes(settings)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self._threads = settings.threads or cores or 1
         self._spill = spill
-        self._connections: dict[int, list[Connection]] = {}
+        self._connections: dict[tuple[int, int], list[Connection]] = {}
 
     def map(self, work: Callable[[Connection, Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """The results, in the order of the items."""
         width = max(1, min(self._threads, len(items), int(self._bytes // _LEAST_BYTES_PER_MONTH)))
         idle: queue.SimpleQueue[Connection] = queue.SimpleQueue()
-        for connection in self._sized(width):
+        for connection in self._sized(width, self._threads // width):
             idle.put(connection)
+        turn = Lock()
 
         def borrow(item: Item) -> Result:
-            connection = idle.get()
+            with turn:
+                connection = idle.get()
             try:
                 return work(connection, item)
+            except Exception as error:
+                if self._threads == 1 or not _is_out_of_memory(error):
+                    raise
             finally:
                 idle.put(connection)
+            with turn, ExitStack() as held:
+                for _ in range(width):
+                    held.callback(idle.put, idle.get())
+                return work(self._sized(1, 1)[0], item)
 
         executor = ThreadPoolExecutor(width)
         try:
             yield from executor.map(borrow, items)
         except BaseException:
             executor.shutdown(wait=False, cancel_futures=True)
-            for connection in self._sized(width):
+            for connection in chain(*self._connections.values()):
                 connection.interrupt()
             raise
         finally:
@@ -98,9 +114,13 @@ class Pool:
             for connection in self._connections.popitem()[1]:
                 connection.close()
 
-    def _sized(self, width: int) -> list[Connection]:
-        """Those of other widths stay open and idle, since yearly and monthly tables take turns."""
-        if width not in self._connections:
-            share = max(1, self._threads // width), self._bytes / width
-            self._connections[width] = [connect_for_work(*share, self._spill) for _ in range(width)]
-        return self._connections[width]
+    def _sized(self, width: int, threads: int) -> list[Connection]:
+        """Those of other sizes stay open and idle, since yearly and monthly tables take turns."""
+        if (width, threads) not in self._connections:
+            share = threads, self._bytes / width
+            self._connections[width, threads] = [connect_for_work(*share, self._spill) for _ in range(width)]
+        return self._connections[width, threads]
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    return any(isinstance(each, duckdb.OutOfMemoryException) for each in (error, error.__cause__))

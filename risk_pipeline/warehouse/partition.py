@@ -102,6 +102,8 @@ def build_partition(connection: Connection, job: Job) -> Entry:
         if not isinstance(error, Exception) or isinstance(error, BadInputError | MonthFailedError):
             raise
         why = str(error) if isinstance(error, duckdb.Error | PipelineError | OSError) else explained(error)
+        if isinstance(error, duckdb.OutOfMemoryException):
+            why = f"{why.splitlines()[0]}. Raise warehouse.memory_limit, or free disk space for the home to spill to."
         raise MonthFailedError(job.table.name, job.month, why) from error
 
 

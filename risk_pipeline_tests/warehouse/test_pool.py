@@ -1,0 +1,45 @@
+"""Work that does not fit in its share of the memory."""
+
+import time
+from contextlib import closing
+
+import duckdb
+import pytest
+
+from risk_pipeline.errors import PipelineError
+from risk_pipeline.settings.warehouse import WarehouseSettings
+from risk_pipeline.warehouse.duck import Pool
+from risk_pipeline_tests.kit import build
+from risk_pipeline_tests.small_bank import set_setting
+
+
+def test_a_piece_that_runs_out_of_its_share_is_done_again_alone_with_all_the_memory(tmp_path):
+    running, beside = set(), {}
+
+    def work(connection, item):
+        running.add(item)
+        try:
+            ((limit, threads),) = connection.execute(
+                "SELECT current_setting('memory_limit'), current_setting('threads')"
+            ).fetchall()
+            time.sleep(0.01)
+            beside[item] = running - {item}
+            if item in (2, 3, 7) and limit != "4.0 GiB":
+                raise PipelineError("failed") from duckdb.OutOfMemoryException()
+            return limit, threads
+        finally:
+            running.remove(item)
+
+    with closing(Pool(WarehouseSettings(memory_limit="4GiB", threads=4), tmp_path)) as pool:
+        found = list(pool.map(work, range(12)))
+    assert found == [("4.0 GiB" if item in (2, 3, 7) else "1.0 GiB", 1) for item in range(12)]
+    assert not beside[2] and not beside[3] and not beside[7]
+
+
+def test_a_month_that_does_not_fit_even_alone_names_the_setting(tiny_bank):
+    tiny_bank.tables.mkdir()
+    hungry = "SELECT len(list(i)) AS n FROM (FROM ecl LIMIT 1), (SELECT unnest(range(50000000)) AS i)"
+    (tiny_bank.tables / "hungry.sql").write_text(hungry)
+    set_setting(tiny_bank, "warehouse.memory_limit", "100MB")
+    with pytest.raises(PipelineError, match=r"hungry, 2015-01: Out of Memory.*Raise warehouse.memory_limit"):
+        build(tiny_bank, "hungry")
