@@ -38,7 +38,7 @@ def test_a_piece_that_runs_out_of_its_share_is_done_again_alone_with_all_the_mem
 
 def test_a_month_that_does_not_fit_even_alone_names_the_setting(tiny_bank):
     tiny_bank.tables.mkdir()
-    hungry = "SELECT len(list(i)) AS n FROM (FROM ecl LIMIT 1), (SELECT unnest(range(50000000)) AS i)"
+    hungry = "SELECT hash(list(repeat(facility_id, 20000000))) AS n FROM (FROM facilities LIMIT 2)"
     (tiny_bank.tables / "hungry.sql").write_text(hungry)
     set_setting(tiny_bank, "warehouse.memory_limit", "100MB")
     with pytest.raises(PipelineError, match=r"hungry, 2015-01: Out of Memory.*Raise warehouse.memory_limit"):
