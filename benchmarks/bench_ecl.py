@@ -81,7 +81,9 @@ def against_the_peer():
     show("riskvalidation, facilities per CPU second", f"{peer:,.0f}")
     show("the same, with making its matrices", f"{1 / (1 / peer + 1 / making):,.0f}")
     show("the pipeline's SQL function", f"{ours:,.0f}, {ours / peer:.1f} times", "5 times", ours >= 5 * peer)
-    show("the same, all annuities", f"{annuities:,.0f}, {annuities / peer:.1f} times")
+    show(
+        "the same, all annuities", f"{annuities:,.0f}, {annuities / peer:.1f} times", "10 times", annuities >= 10 * peer
+    )
     gap = np.abs(found / ecl_scenario(*arguments, MONTHS, "end-of-period") - 1).max()
     show("largest relative difference", f"{gap:.0e}", "1e-9", gap < 1e-9)
 

@@ -51,7 +51,7 @@ def against_the_peer():
         return LossSample(drawn.losses, drawn.weights).quantile(0.999).value
 
     ratio = time_to_target("riskvalidation, told the answer as its threshold", peer, 100) / own
-    show("times less than riskvalidation", f"{ratio:.0f}", "at least 5", ratio >= 5)
+    show("times less than riskvalidation", f"{ratio:.0f}", "at least 20", ratio >= 20)
 
 
 def against_plain_simulation():
