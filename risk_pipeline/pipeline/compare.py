@@ -11,6 +11,9 @@ from risk_pipeline.warehouse.manifest import Entry, Partition
 from risk_pipeline.warehouse.sql import identifier
 from risk_pipeline.warehouse.table import Table
 
+_CELLS_AT_ONCE = 50_000_000
+"""A larger month is compared in slices by its key, since DuckDB runs out of memory when it groups many wide rows."""
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -76,17 +79,25 @@ def row_change(connection: Connection, table: Table, before: Entry | None, after
     had = {row[0] for row in connection.execute(f"DESCRIBE FROM {old}").fetchall()}
     columns = ", ".join(identifier(column.name) for column in table.columns if column.name in had)
     key = ", ".join(identifier(column.name) for column in table.key if column.name in had) or columns
-    added, removed, changed = one_row(
-        connection,
-        f"""
-        WITH sides AS (SELECT {columns}, -1 AS _side FROM {old} UNION ALL SELECT {columns}, 1 FROM {new}),
-        unmatched AS (SELECT {columns}, sum(_side) AS _side FROM sides GROUP BY {columns} HAVING sum(_side) <> 0),
-        keys AS (SELECT bool_or(_side < 0) AS was, bool_or(_side > 0) AS now FROM unmatched GROUP BY {key})
-        SELECT count(*) FILTER (now AND NOT was), count(*) FILTER (was AND NOT now), count(*) FILTER (was AND now)
-        FROM keys
-        """,
-    )
-    return RowChange(added, removed, changed)
+    assert before and after
+    slices = 1 + (before.rows + after.rows) * len(had) // _CELLS_AT_ONCE
+    counts = [
+        one_row(
+            connection,
+            f"""
+            WITH sides AS (SELECT {columns}, -1 AS _side FROM {old} UNION ALL SELECT {columns}, 1 FROM {new}),
+            unmatched AS (
+                SELECT {columns}, sum(_side) AS _side FROM sides WHERE hash({key}) % {slices} = {part}
+                GROUP BY {columns} HAVING sum(_side) <> 0
+            ),
+            keys AS (SELECT bool_or(_side < 0) AS was, bool_or(_side > 0) AS now FROM unmatched GROUP BY {key})
+            SELECT count(*) FILTER (now AND NOT was), count(*) FILTER (was AND NOT now), count(*) FILTER (was AND now)
+            FROM keys
+            """,
+        )
+        for part in range(slices)
+    ]
+    return RowChange(*map(sum, zip(*counts, strict=True)))
 
 
 def _rows(entry: Entry | None) -> str | None:
