@@ -74,12 +74,11 @@ def headline_change(
 def row_change(connection: Connection, table: Table, before: Entry | None, after: Entry | None) -> RowChange:
     """Reads the files themselves, in the columns that both versions have."""
     old, new = _rows(before), _rows(after)
-    if not old or not new:
+    if not (before and after and old and new):
         return RowChange(after.rows if after else 0, before.rows if before else 0, 0)
     had = {row[0] for row in connection.execute(f"DESCRIBE FROM {old}").fetchall()}
     columns = ", ".join(identifier(column.name) for column in table.columns if column.name in had)
     key = ", ".join(identifier(column.name) for column in table.key if column.name in had) or columns
-    assert before and after
     slices = 1 + (before.rows + after.rows) * len(had) // _CELLS_AT_ONCE
     counts = [
         one_row(

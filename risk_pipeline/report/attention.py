@@ -7,6 +7,7 @@ from risk_pipeline.months import month_label
 from risk_pipeline.report.blocks import add_up, share
 from risk_pipeline.report.findings import Notice
 from risk_pipeline.report.formats import CENTS, SHARE, compact, counted, listed, words
+from risk_pipeline.report.headline import NPE_DEDUCTION
 from risk_pipeline.report.source import Source
 from risk_pipeline.report.stakes import BASES, stake_of
 from risk_pipeline.report.warned import warned
@@ -206,7 +207,7 @@ def _given_provisions(source: Source) -> Iterator[Notice]:
 
 
 def _minimum_cover(source: Source) -> Iterator[Notice]:
-    if amount := source.row("SELECT money_sum(deduction) AS amount FROM $now.npe_coverage").get("amount"):
+    if amount := source.row(NPE_DEDUCTION).get("npe_deduction"):
         text = f"{compact(amount)} is deducted from CET1, beside the capital required."
         action = "Provide for those loans or write them off, or plan for the deduction."
         concern = Concern("medium", "Non-performing loans lack their minimum cover", action)

@@ -11,6 +11,7 @@ from risk_pipeline.report.source import Source
 from risk_pipeline.warehouse.duck import Connection
 
 Unit = Literal["amount", "count", "rate"]
+NPE_DEDUCTION = "SELECT money_sum(deduction) AS npe_deduction FROM $now.npe_coverage"
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,7 @@ def _capital(source: Source) -> Iterator[Figure]:
             yield floored(
                 "floored_rwa", "Floored RWA", f"the output floor binds, and adds {compact(-floor['headroom'])}{others}"
             )
-        cover, deducted = at_three_dates(source, "SELECT money_sum(deduction) AS npe_deduction FROM $now.npe_coverage")
+        cover, deducted = at_three_dates(source, NPE_DEDUCTION)
         if cover.get("npe_deduction"):
             yield deducted("npe_deduction", "Minimum cover lacking", "deducted from CET1, beside the shortfall")
 

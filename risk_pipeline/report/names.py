@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from risk_pipeline.report.formats import words
+from risk_pipeline.report.formats import upper_first, words
 
 _POOL = re.compile(r"\b(SB|RE)_POOL(1|2_d(?:30|60|60plus)_(?:small|large)|3_(?:le|gt)102)\b")
 _LEVEL = re.compile(r'(?:^|, )([^=,]+)=("(?:[^"]|"")*"|[^,"]*)')
@@ -91,7 +91,7 @@ class Names:
         def spelt(found: re.Match[str]) -> str:
             said = _CODES[found[0]]
             opens = text[: found.start()].endswith(". ") or (not found.start() and text.endswith("."))
-            return said[0].upper() + said[1:] if opens else said
+            return upper_first(said) if opens else said
 
         return self.pools_in(_CODE.sub(spelt, text))
 
