@@ -13,6 +13,9 @@ HOME_VARIABLE = "RISK_PIPELINE_HOME"
 class Home:
     root: Path
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "root", Path(self.root).absolute())  # data files are named from other folders
+
     @classmethod
     def locate(cls, given: str | Path | None = None) -> "Home":
         """The given folder, else the one that ``RISK_PIPELINE_HOME`` names, else ``./data``."""

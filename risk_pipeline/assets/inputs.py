@@ -19,6 +19,8 @@ NEEDS = {
 """Each group, with the inputs without which it is skipped. A tape of facilities stands in for the obligors."""
 FIRST_SECTOR = "sector"
 """A calendar has, as if it were an input's, the first month in which a borrower has a sector. The returns need one."""
+WITHOUT_PROVISION = "without provision"
+"""It has the months in which some facility has no provision of its own, likewise. Only there does capital need ECL."""
 
 facility_months = months_of("facilities")
 

@@ -49,6 +49,8 @@ class Piece:
     hash_sum: int
     unique: bool = False
     """Whether it is known that no key is repeated within it."""
+    filled: Mapping[str, int] = field(default_factory=dict)
+    """For each field that is ``counted``, the rows that have a value."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from datetime import date
 from pathlib import Path
 
 import duckdb
-import numpy as np
 
 from risk_pipeline.inputs.file import InputFile, Piece
 from risk_pipeline.inputs.spec import NEGATIVE_DRAWN, InputSpec
@@ -17,7 +16,7 @@ from risk_pipeline.inputs.values.numbers import bounds
 from risk_pipeline.inputs.values.text import clean
 from risk_pipeline.inputs.values.typed import DOUBT, Typed
 from risk_pipeline.months import month_end, month_of
-from risk_pipeline.warehouse.duck import Connection
+from risk_pipeline.warehouse.duck import Connection, hashes_differ
 from risk_pipeline.warehouse.files import PARQUET_OPTIONS, content_sql
 from risk_pipeline.warehouse.sql import identifier, literal, read_parquet
 
@@ -70,17 +69,20 @@ def write_pieces(
 def read_back(connection: Connection, spec: InputSpec, files: Sequence[Path], checked: Sequence[str]) -> Written | None:
     """Counts and hashes each piece. None if a value of a ``checked`` field is out of range, or empty and required."""
     ends = "".join(f", min({identifier(name)}), max({identifier(name)})" for name in spec.sets_axis)
-    aggregates = f"count(*), {_content(spec)}, {_sound(spec, checked)}{ends}"
+    counted = [f.name for f in spec.fields if f.counted]
+    counts = ", ".join(f"count({identifier(name)})" for name in counted)
+    aggregates = f"count(*), {_content(spec)}, {_sound(spec, checked)}, [{counts}]{ends}"
     pieces, days = [], list[date]()
     for batch in _batches(files):
-        unique = _has_unique_keys(connection, spec, batch)
+        unique = bool(spec.key) and hashes_differ(connection, spec.key, read_parquet(batch))
         position, grouping = ("0", "") if len(batch) == 1 else ("file_index", " GROUP BY 1")
         source = f"SELECT {position}, min(reporting_date), {aggregates} FROM {read_parquet(batch)}{grouping}"
-        for index, end, rows, hash_sum, sound, *extremes in connection.execute(source).fetchall():
+        for index, end, rows, hash_sum, sound, filled, *extremes in connection.execute(source).fetchall():
             if not sound:
                 return None
             if rows:
-                pieces.append(Piece(month_of(end), str(batch[index]), rows, hash_sum, unique))
+                by_field = dict(zip(counted, filled, strict=True))
+                pieces.append(Piece(month_of(end), str(batch[index]), rows, hash_sum, unique, by_field))
             days += filter(None, extremes)
     span = [month_of(min(days)), month_of(max(days))] if days else []
     return Written(sorted(pieces, key=lambda piece: (piece.month, piece.file)), span)
@@ -93,15 +95,6 @@ def _content(spec: InputSpec) -> str:
         return first
     whole = ", ".join(identifier(column.name) for column in spec.columns)
     return f"{first} + coalesce(sum(CASE WHEN {' OR '.join(added.values())} THEN hash(hash({whole})) END), 0)"
-
-
-def _has_unique_keys(connection: Connection, spec: InputSpec, files: Sequence[Path]) -> bool:
-    """Sorting the keys' hashes is several times faster than counting the distinct ones."""
-    if not spec.key:
-        return False
-    sql = f"SELECT hash({', '.join(map(identifier, spec.key))}) AS key FROM {read_parquet(files)}"
-    hashes = np.sort(connection.execute(sql).fetchnumpy()["key"])
-    return not (hashes[1:] == hashes[:-1]).any()
 
 
 def _extra(extras: Mapping[str, str]) -> dict[str, str]:

@@ -139,7 +139,7 @@ def scan_inputs(
                 scan.sources[file.name] = same
             else:
                 changed.append(file)
-        results = pool.map(partial(_read, recipes, first_month, scratch), changed) if changed else ()
+        results = pool.map(partial(_read, recipes, first_month, scratch), changed, _size) if changed else ()
         for done, (file, (source, problems)) in enumerate(zip(changed, results, strict=True), start=1):
             _add(scan, file, source, problems)
             progress("reading inputs", done, len(changed))
@@ -203,6 +203,13 @@ def _unchanged(file: InputFile, old: Source) -> Source | None:
         return replace(old, stamp=now) if now == old.stamp or sha256(file.path) == old.sha256 else None
     except OSError:
         return None
+
+
+def _size(file: InputFile) -> int:
+    try:
+        return file.path.stat().st_size
+    except OSError:
+        return 0
 
 
 def _unfinished(file: InputFile) -> Problem:

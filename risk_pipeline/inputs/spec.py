@@ -40,6 +40,8 @@ class Field:
     """Whether it came after the input's first release. Rows that leave it empty keep the hash that they had."""
     null_if_absent: bool = False
     """Whether a flag is null, and not false, in a file that lacks its column."""
+    counted: bool = False
+    """Whether each piece notes how many of its rows have it, because that decides what is built."""
 
     @property
     def false_if_absent(self) -> bool:

@@ -29,7 +29,7 @@ def store_inputs(found: Survey, fresh: bool) -> Scan:
             if Path(piece.file).is_absolute():
                 same = spare.pop((source.input, source.layout, piece.month, piece.hash_sum), None)
                 borrowed |= same is not None
-                piece = same or _store(piece, source.input, manifest.folder)
+                piece = replace(piece, file=same.file) if same else _store(piece, source.input, manifest.folder)
                 folders.add(manifest.folder / source.input)
             pieces.append(piece)
         sources[name] = replace(source, reading=replace(source.reading, pieces=pieces), borrowed=borrowed)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from risk_pipeline.assets import BUILT_IN, GROUPS, RULES
 from risk_pipeline.assets.capital import codes
-from risk_pipeline.assets.inputs import FIRST_SECTOR
+from risk_pipeline.assets.inputs import FIRST_SECTOR, WITHOUT_PROVISION
 from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
 from risk_pipeline.inputs.findings import Finding, in_brief
@@ -29,11 +29,11 @@ from risk_pipeline.warehouse.builder import RunJobs
 from risk_pipeline.warehouse.calendar import Approval, Calendar
 from risk_pipeline.warehouse.cleanup import damaged_files
 from risk_pipeline.warehouse.closes import altered_files
-from risk_pipeline.warehouse.duck import Pool, connect
+from risk_pipeline.warehouse.duck import Connection, Pool, connect
 from risk_pipeline.warehouse.files import content_of
 from risk_pipeline.warehouse.graph import Graph
 from risk_pipeline.warehouse.manifest import Manifest, Partition
-from risk_pipeline.warehouse.partition import build_partition
+from risk_pipeline.warehouse.partition import Job, build_partition
 from risk_pipeline.warehouse.planner import Planner, State
 from risk_pipeline.warehouse.scratch import scratch_folder
 from risk_pipeline.warehouse.sql import read_parquet
@@ -179,7 +179,7 @@ def examine(
         while True:
             scan = scan_inputs(home, settings, known, pool, scratch, listener.progress)
             passed, tallies = ({} if reread else manifest.records(kind) for kind in ("validated", "tallies"))
-            calendar = _calendar(settings, scan, manifest.folder, approved)
+            calendar = _calendar(settings, scan, manifest.folder, approved, pool)
             validation = validate(scan, RULES, calendar, manifest.folder, pool, passed, tallies, listener.progress)
             named = INPUTS if validation.problems else {f.input for f in validation.findings if f.names_rows}
             inexact = {name for name, source in scan.sources.items() if source.borrowed and source.input in named}
@@ -189,9 +189,11 @@ def examine(
             known = {name: source for name, source in scan.sources.items() if name not in inexact}
         problems = [_with_months(problem, scan, manifest) for problem in [*scan.problems, *validation.problems]]
         content = {(n, m): content_of(p.hash_sum for p in found) for n in INPUTS for m, found in scan.pieces(n).items()}
-        planner = Planner(calendar, manifest.entries, content, damaged)
+        planner = Planner(calendar, manifest, content, damaged)
         with closing(Cluster(settings.warehouse.scheduler or "", scratch)) as cluster:
-            run_jobs = cluster.run_jobs if settings.warehouse.scheduler else partial(pool.map, build_partition)
+            run_jobs = (
+                cluster.run_jobs if settings.warehouse.scheduler else partial(pool.map, build_partition, size=Job.size)
+            )
             yield Survey(
                 home, settings, graph, manifest, scan, validation, planner, pool, scratch, run_jobs, problems, approved
             )
@@ -205,9 +207,11 @@ def _with_months(problem: Problem, scan: Scan, manifest: Manifest) -> Problem:
     return replace(problem, months=months)
 
 
-def _calendar(settings: Settings, scan: Scan, folder: Path, approved: Sequence[Approved]) -> Calendar:
+def _calendar(settings: Settings, scan: Scan, folder: Path, approved: Sequence[Approved], pool: Pool) -> Calendar:
     months = {name: [month for month in scan.pieces(name) if month in scan.axis] for name in INPUTS}
-    months[FIRST_SECTOR] = _first_sector(scan, folder) if months["facilities"] else []
+    months[FIRST_SECTOR] = _first_sector(scan, folder, pool) if months["facilities"] else []
+    loans = scan.pieces("facilities")
+    months[WITHOUT_PROVISION] = [m for m in loans if any(p.filled["provision"] < p.rows for p in loans[m])]
     approvals = [*([] if scan.problems else _approvals(scan, folder)), *(one.approval for one in approved)]
     extracts = [spec.name for spec in INPUTS.values() if spec.gapless]
     return Calendar(settings, scan.axis, months, approvals, extracts, ESTIMATES)
@@ -217,15 +221,17 @@ def _borrowers(scan: Scan) -> str:
     return "facilities" if scan.is_tape else "obligors"
 
 
-def _first_sector(scan: Scan, folder: Path) -> list[int]:
-    """The first month with a sector that is known, if there is one. Where the very first has one, no other is read."""
-    by_month = [[folder / piece.file for piece in pieces] for pieces in scan.pieces(_borrowers(scan)).values()]
-    firsts = "SELECT sector, month_index(min(reporting_date)) FROM {} WHERE sector IS NOT NULL GROUP BY sector"
-    with closing(connect()) as connection:
-        for months in filter(None, (by_month[:1], by_month[1:])):
-            found = connection.execute(firsts.format(read_parquet(file for files in months for file in files)))
-            if known := [month for sector, month in found.fetchall() if codes.sector(sector)]:
-                return [min(known)]
+def _first_sector(scan: Scan, folder: Path, pool: Pool) -> list[int]:
+    """The first month with a sector that is known, if there is one."""
+
+    def has_one(connection: Connection, files: Sequence[Path]) -> bool:
+        found = connection.execute(f"SELECT DISTINCT sector FROM {read_parquet(files)} WHERE sector IS NOT NULL")
+        return any(codes.sector(sector) for (sector,) in found.fetchall())
+
+    for month, pieces in scan.pieces(_borrowers(scan)).items():
+        files = [folder / piece.file for piece in pieces if piece.filled["sector"]]
+        if files and any(list(pool.map(has_one, [files], size=lambda _: 0))):
+            return [month]
     return []
 
 

@@ -35,16 +35,23 @@ class Upstream:
     """The columns of files that an earlier version wrote. Any other is null."""
     contents: Mapping[int, str] = field(default_factory=dict, kw_only=True)
     """A hash of each month's rows."""
-    usual: Usual = field(default_factory=dict, kw_only=True)
+    usual: Mapping[int, Usual] = field(default_factory=dict, kw_only=True)
+    """The rules of each month's files. Those that an earlier version wrote may have others."""
+    size: int = field(default=0, kw_only=True)
+    """Of all its files, in bytes."""
 
     def select(self, months: Sequence[int] | None = None) -> Sql:
-        files = [file for month in (self.files if months is None else months) for file in self.files.get(month, ())]
-        if not files:
-            return no_rows(self.columns)
+        by_rules: dict[tuple[tuple[str, str], ...], list[Path]] = {}
+        for month in self.files if months is None else months:
+            by_rules.setdefault((*self.usual.get(month, {}).items(),), []).extend(self.files.get(month, ()))
+        parts = [self._select(files, dict(rules)) for rules, files in by_rules.items() if files]
+        return Sql(" UNION ALL ".join(parts)) if parts else no_rows(self.columns)
+
+    def _select(self, files: Sequence[Path], usual: Usual) -> str:
         if self.stored is None:
-            return Sql(f"SELECT {select_list((c.name for c in self.columns), self.usual)} FROM {read_parquet(files)}")
+            return f"SELECT {select_list((c.name for c in self.columns), usual)} FROM {read_parquet(files)}"
         names = (f"NULL::{c.type} AS " * (c.name not in self.stored) + identifier(c.name) for c in self.columns)
-        return Sql(f"SELECT {', '.join(names)} FROM {read_rows(files, self.usual)}")
+        return f"SELECT {', '.join(names)} FROM {read_rows(files, usual)}"
 
 
 @dataclass(frozen=True)

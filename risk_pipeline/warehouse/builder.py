@@ -49,7 +49,7 @@ class Builder:
             start = {p: e.located(folder) for p, e in self._manifest.entries.items() if self.planner.intact(e)}
         inputs = {partition: entry.located(folder) for partition, entry in self._inputs.items()}
         manifest = Overlay(self._scratch / uuid.uuid4().hex, start)
-        planner = Planner(calendar, manifest.entries, {partition: entry.content for partition, entry in inputs.items()})
+        planner = Planner(calendar, manifest, {partition: entry.content for partition, entry in inputs.items()})
         return Builder(manifest, planner, inputs, self._run_jobs, self._scratch)
 
     def build_month(
@@ -110,8 +110,9 @@ class Builder:
         files = {m: [self._path(file) for file in entry.files] for m, entry in read.items()}
         approval = self.planner.frozen(table, window, month)
         stored = approval.frozen.columns.get(source.name) if approval and approval.frozen else None
-        contents, usual = {m: entry.content for m, entry in read.items()}, [entry.usual for entry in read.values()]
-        return Upstream(source.columns, files, stored=stored, contents=contents, usual=usual[0] if usual else {})
+        contents, usual = {m: entry.content for m, entry in read.items()}, {m: e.usual for m, e in read.items()}
+        size = sum(sum(entry.files.values()) for entry in read.values())
+        return Upstream(source.columns, files, stored=stored, contents=contents, usual=usual, size=size)
 
     def _complete(self, table: Table, month: int, entry: Entry, forced: bool) -> Entry:
         now = self._manifest.generation

@@ -167,7 +167,11 @@ def _write(draft: Path, statements: Sequence[str], meta: Mapping[str, MetaTable]
     import pyarrow as pa
 
     draft.unlink(missing_ok=True)
-    config: dict[str, Any] = OFFLINE | {"storage_compatibility_version": "v1.0.0", "threads": 1}
+    config: dict[str, Any] = OFFLINE | {
+        "storage_compatibility_version": "v1.0.0",
+        "threads": 1,
+        "enable_optimizer": False,
+    }
     with closing(duckdb.connect(draft, config=config)) as connection:
         connection.execute(";".join(["BEGIN", *(f"CREATE SCHEMA {schema}" for schema in _SCHEMAS), *statements]))
         for name, (columns, rows) in meta.items():

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import duckdb
 
 from risk_pipeline.settings.warehouse import WarehouseSettings
-from risk_pipeline.warehouse.sql import sql_file
+from risk_pipeline.warehouse.sql import identifier, sql_file
 
 Connection = duckdb.DuckDBPyConnection
 Item = TypeVar("Item")
@@ -25,6 +25,8 @@ OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_know
 MACROS = sql_file("macros.sql")
 _UNITS = {"MB": 1e6, "GB": 1e9, "TB": 1e12, "MiB": 2**20, "GiB": 2**30, "TiB": 2**40}
 _LEAST_BYTES_PER_MONTH = 900e6
+_SMALL_FILES = 16e6
+"""Work on fewer bytes than this has too few row groups to share out, so a second thread would only cost."""
 
 
 def connect(**config: Any) -> Connection:
@@ -61,8 +63,17 @@ def named_rows(connection: Connection, sql: str) -> list[dict[str, Any]]:
     return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
 
+def hashes_differ(connection: Connection, key: Sequence[str], rows: str) -> bool:
+    """If so, no key is repeated. Sorting the keys' hashes is several times faster than counting the distinct ones."""
+    hashes = connection.execute(f"SELECT hash({', '.join(map(identifier, key))}) AS key FROM {rows}").fetchnumpy()[
+        "key"
+    ]
+    hashes.sort()
+    return not (hashes[1:] == hashes[:-1]).any()
+
+
 class Pool:
-    """Runs pieces of work side by side, each in a database of its own; a lone piece gets every core.
+    """Runs pieces of work side by side, each in a database of its own; a lone large piece gets every core.
 
     DuckDB cannot spill everything, and needs more memory with more threads. So a piece that runs out of its share is
     done again alone, on one thread and with all the memory.
@@ -75,11 +86,19 @@ class Pool:
         self._spill = spill
         self._connections: dict[tuple[int, int], list[Connection]] = {}
 
-    def map(self, work: Callable[[Connection, Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        """The results, in the order of the items."""
+    def map(
+        self,
+        work: Callable[[Connection, Item], Result],
+        items: Sequence[Item],
+        size: Callable[[Item], int] | None = None,
+    ) -> Iterator[Result]:
+        """The results, in the order of the items. ``size`` gives the bytes that an item reads."""
         width = max(1, min(self._threads, len(items), int(self._bytes // _LEAST_BYTES_PER_MONTH)))
+        threads = self._threads // width
+        if threads > 1 and size and all(size(item) < _SMALL_FILES for item in items):
+            threads = 1
         idle: queue.SimpleQueue[Connection] = queue.SimpleQueue()
-        for connection in self._sized(width, self._threads // width):
+        for connection in self._sized(width, threads):
             idle.put(connection)
         turn = Lock()
 
@@ -89,7 +108,7 @@ class Pool:
             try:
                 return work(connection, item)
             except Exception as error:
-                if self._threads == 1 or not _is_out_of_memory(error):
+                if width == threads == 1 or not _is_out_of_memory(error):
                     raise
             finally:
                 idle.put(connection)

@@ -78,6 +78,8 @@ class Manifest:
         """Without ``entries`` it reads the records alone."""
         self.folder = folder
         self.entries: dict[Partition, Entry] = {}
+        self.committed_months: list[int] = []
+        """The month of each entry that was written or removed since it was opened."""
         self._records: dict[str, dict[str, Any]] = {}
         self._file = folder / "manifest.sqlite"
         if self._file.exists():
@@ -109,6 +111,7 @@ class Manifest:
         self._write(entries or {}, changes)
         for partition, entry in (entries or {}).items():
             _assign(self.entries, partition, entry)
+            self.committed_months.append(partition[1])
         for kind, key, value in changes:
             _assign(self._records.setdefault(kind, {}), key, value)
 

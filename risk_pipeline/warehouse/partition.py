@@ -15,7 +15,7 @@ from risk_pipeline.months import month_end, month_label
 from risk_pipeline.settings import Settings
 from risk_pipeline.versions import running
 from risk_pipeline.warehouse.build import Build, Query, Upstream
-from risk_pipeline.warehouse.duck import Connection, named_rows
+from risk_pipeline.warehouse.duck import Connection, hashes_differ, named_rows
 from risk_pipeline.warehouse.files import (
     NO_CONTENT,
     PARQUET_OPTIONS,
@@ -60,6 +60,10 @@ class Job:
     upstream: Mapping[str, Upstream]
     folder: Path
 
+    def size(self) -> int:
+        """Of the files that it may read, in bytes."""
+        return sum(window.size for window in self.upstream.values())
+
 
 def build_partition(connection: Connection, job: Job) -> Entry:
     """The month's entry, but for the hashes of code and upstream and the generations, which the builder adds."""
@@ -70,7 +74,9 @@ def build_partition(connection: Connection, job: Job) -> Entry:
             rows = _write(build, job.table, file)
             if not rows:
                 file.unlink(missing_ok=True)
-            written = Upstream(job.table.columns, {job.month: [file]} if rows else {}, usual=job.table.usual)
+            written = Upstream(
+                job.table.columns, {job.month: [file]} if rows else {}, usual={job.month: job.table.usual}
+            )
             build.define(job.table.name, written.select())
             content, figures, offences = _audit(build, job.table, rows) if rows else (NO_CONTENT, {}, {})
             offences |= _query_offences(build, job.table)
@@ -130,11 +136,11 @@ def _audit(build: Build, table: Table, rows: int) -> tuple[str, dict[str, Any], 
     doubles = [identifier(column.name) for column in table.columns if column.type == "DOUBLE"]
     sound = " AND ".join(["true", *(f"{c} IS NOT NULL" for c in key), *(f"isfinite({c})" for c in doubles)])
     conditions = {KEY_CHECK: sound} | {check.name: check.sql for check in table.checks if not check.is_query}
-    # Setting up a distinct aggregate takes longer than all the rest of a small table's audit.
-    distinct = "count(DISTINCT {})" if rows > _FEW_ROWS else "list_unique(list({}))"
+    # For a small table, a second query would take longer than all the rest of its audit.
+    apart = bool(key) and rows > _FEW_ROWS
     aggregates = [
         content_sql(table.columns),
-        "count(*) - " + distinct.format(f"hash({', '.join(key) or 0})"),
+        "0" if apart else f"count(*) - list_unique(list(hash({', '.join(key) or 0})))",
         *(f"count_if(NOT ({condition}))" for condition in conditions.values()),
         *table.figures.values(),
     ]
@@ -144,6 +150,10 @@ def _audit(build: Build, table: Table, rows: int) -> tuple[str, dict[str, Any], 
         if count:
             ((example,),) = build.rows(f"SELECT min(t::VARCHAR) FROM {table.name} AS t WHERE NOT ({condition})")
             offences[name] = [f"{count:,} rows, such as {example}"]
+    if apart and table.unique:
+        repeats = not hashes_differ(
+            build.connection, [c.name for c in table.key], f"({build.query(f'FROM {table.name}').sql})"
+        )
     if repeats and table.unique:
         keys = f"({', '.join(key) or 0})"
         repeated = build.rows(f"SELECT {keys}::VARCHAR FROM {table.name} GROUP BY ALL HAVING count(*) > 1 LIMIT 3")

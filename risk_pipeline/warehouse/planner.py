@@ -12,7 +12,7 @@ from risk_pipeline.settings.usage import setting_text
 from risk_pipeline.versions import PROGRAM, running, upgrades
 from risk_pipeline.warehouse.calendar import Approval, Calendar
 from risk_pipeline.warehouse.code_version import code_version, digest
-from risk_pipeline.warehouse.manifest import Entry, Partition
+from risk_pipeline.warehouse.manifest import Entry, Manifest, Partition
 from risk_pipeline.warehouse.table import Table, Window
 
 _BEFORE_CHANGES = "before the changes"
@@ -24,24 +24,30 @@ class State:
     reason: str = ""
 
 
+_CURRENT = State("current")
+
+
 class Planner:
-    """``entries`` may be the manifest's own, and may change while a run goes on."""
+    """Work may be committed to the manifest while it plans."""
 
     def __init__(
         self,
         calendar: Calendar,
-        entries: Mapping[Partition, Entry],
+        manifest: Manifest,
         input_content: Mapping[Partition, str],
         damaged: Set[str] = frozenset(),
     ) -> None:
         self.calendar = calendar
-        self.entries = entries
+        self.entries: Mapping[Partition, Entry] = manifest.entries
+        self._manifest = manifest
         self._input_content = input_content
         self._damaged = damaged
         self._schedules: dict[Table, list[int]] = {}
         self._texts: dict[tuple[int, str], str | None] = {}
         self._before: dict[int, Planner] = {}
         self._windows: dict[tuple[Table, str, int], Sequence[int]] = {}
+        self._current: dict[int, set[Table]] = {}
+        self._commits_seen = 0
 
     def schedule(self, table: Table) -> Sequence[int]:
         if table not in self._schedules:
@@ -57,7 +63,7 @@ class Planner:
         if not table.before_changes or not self.calendar.changes_in(month):
             return None
         if month not in self._before:
-            self._before[month] = Planner(self.calendar.before_changes(month), self.entries, self._input_content)
+            self._before[month] = Planner(self.calendar.before_changes(month), self._manifest, self._input_content)
         return self._before[month]
 
     def window(self, table: Table, window: Window, month: int) -> Sequence[int]:
@@ -147,7 +153,20 @@ class Planner:
         return self._damaged.isdisjoint(entry.files)
 
     def own_state(self, table: Table, month: int) -> State:
-        """The state of a month, taking its upstream as it is now."""
+        """The state of a month, taking its upstream as it is now.
+
+        A run asks several times. No month looks ahead, so a current one stays so until it or an earlier one changes.
+        """
+        if changed := self._manifest.committed_months[self._commits_seen :]:
+            self._commits_seen, first = self._commits_seen + len(changed), min(changed)
+            self._current = {m: tables for m, tables in self._current.items() if m < first}
+        current = self._current.setdefault(month, set())
+        state = _CURRENT if table in current else self._own_state(table, month)
+        if state is _CURRENT:
+            current.add(table)
+        return state
+
+    def _own_state(self, table: Table, month: int) -> State:
         entry = self.entries.get((table.name, month))
         if entry is None:
             return State("missing", "never built")
@@ -175,7 +194,7 @@ class Planner:
             reasons.append(
                 f"{describe_months([month])} under the settings of the month before must be worked out again"
             )
-        return State("stale", "; ".join(dict.fromkeys(reasons))) if reasons else State("current")
+        return State("stale", "; ".join(dict.fromkeys(reasons))) if reasons else _CURRENT
 
     def states(self, needed: Mapping[Table, Sequence[int]]) -> dict[Partition, State]:
         """The state of each needed month. One that reads a stale or missing month is stale, for the same reason."""

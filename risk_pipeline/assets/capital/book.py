@@ -1,21 +1,33 @@
 """The month's facilities with all that their weights depend on."""
 
+from collections.abc import Sequence
+
 from risk_pipeline.assets.capital import codes
 from risk_pipeline.assets.capital.protection import credit_protection
 from risk_pipeline.assets.ifrs9.provisions.ecl import ecl
 from risk_pipeline.assets.ifrs9.provisions.lgds import LGD_WINDOWS, define_lgds
-from risk_pipeline.assets.inputs import INPUT_TABLES
+from risk_pipeline.assets.inputs import INPUT_TABLES, WITHOUT_PROVISION
 from risk_pipeline.assets.pd.grading import obligor_pd
 from risk_pipeline.methods.capital import crr3
 from risk_pipeline.methods.capital.mitigation import SECURITY_OF_KIND
 from risk_pipeline.methods.capital.regimes import REGIMES
 from risk_pipeline.warehouse.build import Build
+from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.sql import Sql, literal, lookup, sql_file
-from risk_pipeline.warehouse.windows import same_month
+from risk_pipeline.warehouse.windows import same_month, window
+
+
+def _where_it_is_the_provision(calendar: Calendar, month: int, built: Sequence[int]) -> Sequence[int]:
+    return built if month in calendar.months_of(WITHOUT_PROVISION) else ()
+
 
 BOOK_WINDOWS = [
     *LGD_WINDOWS,
-    *(same_month(table) for table in (obligor_pd, ecl, credit_protection)),
+    same_month(obligor_pd),
+    window(
+        ecl, (0, 0), pick=_where_it_is_the_provision, meaning="this month, if a facility has no provision of its own"
+    ),
+    same_month(credit_protection),
     *(same_month(INPUT_TABLES[name]) for name in ("obligors", "facilities")),
 ]
 BOOK_SOURCES = (

@@ -154,11 +154,13 @@ def _field(name: str) -> str:
         " ".join([*_STORED, "lacking"]): BOOK_SOURCES,
     },
     usual={
-        "accounting_ead": "drawn",
         "ead": "drawn + conversion_factor * undrawn",
+        "accounting_ead": "ead",
+        "capital_ratio": "(stressed_pd - pd) * maturity_adjustment * lgd",
+        "risk_weight": "(stressed_pd - pd) * maturity_adjustment * (12.5 * supporting_factor) * lgd",
         "rwa": "ead * risk_weight",
-        "expected_loss": "ead * (pd * lgd)",
-        "standardised_ead": "drawn + standardised_factor * undrawn",
+        "expected_loss": "ead * coalesce(elbe, pd * lgd)",
+        "standardised_ead": "drawn - netted_provision + standardised_factor * undrawn",
         "standardised_rwa": "standardised_ead * (borrower_weight * supporting_factor)",
     },
 )

@@ -82,7 +82,7 @@ SELECT
     cover.* EXCLUDE (facility_id), guarantees.* EXCLUDE (facility_id), lacking_of_items
 FROM lgds AS f
 JOIN facilities AS given ON given.facility_id = f.facility_id
-JOIN ecl AS e ON e.facility_id = f.facility_id
+LEFT JOIN ecl AS e ON e.facility_id = f.facility_id
 JOIN obligor_pd AS o ON o.obligor_id = f.obligor_id
 JOIN debts ON debts.obligor_id = f.obligor_id
 LEFT JOIN described AS b ON b.obligor_id = f.obligor_id

@@ -53,7 +53,7 @@ OBLIGORS = InputSpec(
         ),
         Field("production_pd", "rate", "The PD of the model in production.", low=0, high=1),
         Field("rating", "text", "Its grade of the master scale, in a segment with the method rating.", added=True),
-        Field("sector", "text", f"For capital: {', '.join(SECTORS[:-1])} or {SECTORS[-1]}.", added=True),
+        Field("sector", "text", f"For capital: {', '.join(SECTORS[:-1])} or {SECTORS[-1]}.", added=True, counted=True),
         Field("external_rating", "text", "An agency's long-term rating, such as BBB+ or Baa1.", added=True),
         Field("country", "text", "For a government or central bank, its country's two-letter code.", added=True),
         Field(
@@ -100,7 +100,7 @@ _LOANS = InputSpec(
         Field("lgd", "rate", "Its own LGD, without downturn.", low=0, high=2),
         Field("lgd_downturn", "rate", "Its own downturn LGD.", low=0, high=2),
         Field("ccf", "rate", "Its own credit conversion factor.", low=0, high=2),
-        Field("provision", "number", "The provision booked, if it is not the pipeline's ECL.", low=0),
+        Field("provision", "number", "The provision booked, if it is not the pipeline's ECL.", low=0, counted=True),
         Field("entity", "text", "The legal entity that books it.", added=True),
         replace(CURRENCY, added=True),
         Field(

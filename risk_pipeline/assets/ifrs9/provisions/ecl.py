@@ -165,9 +165,10 @@ MODEL_ECL = number("model_ecl", "The model's figure: ecl_12m in stage 1, else ec
     },
     usual={
         "ead": "drawn",
+        "ecl_lifetime": "ecl_12m",
         "model_ecl": _IN_ITS_STAGE,
         "through_the_cycle_ecl": "model_ecl",
-        "ecl": "model_ecl",
+        "ecl": "model_ecl + overlay",
         "ecl_drawn": "CASE WHEN ead > drawn THEN ecl * (drawn / ead) ELSE ecl END",
         "ecl_undrawn": "ecl - ecl_drawn",
     },
