@@ -192,9 +192,10 @@ def _opens(connection: Connection, view: View, home: Home) -> bool:
 
 
 def _select(part: Part, home: Path) -> str:
-    names = select_list((column.name for column in part.columns), part.usual)
-    names += "".join(f", {literal(value)} AS {name}" for name, value in part.labels)
-    return f"SELECT {names} FROM " + (_read(part.files, home) if part.files else f"({no_rows(part.columns)})")
+    labels = "".join(f", {literal(value)} AS {name}" for name, value in part.labels)
+    if not part.files:
+        return f"SELECT *{labels} FROM ({no_rows(part.columns)})" if labels else no_rows(part.columns)
+    return f"SELECT {select_list((c.name for c in part.columns), part.usual)}{labels} FROM {_read(part.files, home)}"
 
 
 def _mark(home: Path) -> str:

@@ -1,29 +1,6 @@
 -- One row per facility and month of `exposures`. `obligors_now` has their obligors, with the accounting rank.
 -- A score goes through today's calibration, so that both ends of the ratio are on one scale.
-WITH uncalibrated AS (
-    SELECT obligor_id FROM obligors_now
-    ANTI JOIN pd_calibration AS c
-        ON c.segment = home_segment AND coalesce(c.alpha, c.anchor_point) IS NOT NULL AND c.method <> 'rating'
-),
-
-wanted AS (
-    SELECT facility_id FROM exposures
-    WHERE origination_pd IS NULL AND origination_rating IS NULL
-        AND (origination_score IS NULL OR obligor_id IN (FROM uncalibrated))
-),
-
-first_seen AS (
-    SELECT
-        facility_id,
-        min(reporting_date) AS seen_on,
-        arg_min_null(score, reporting_date) AS score,
-        arg_min_null(production_pd, reporting_date) AS production_pd,
-        arg_min_null(rating, reporting_date) AS rating
-    FROM facility_entries SEMI JOIN wanted USING (facility_id)
-    GROUP BY facility_id
-),
-
-originated AS (
+WITH originated AS (
     SELECT
         f.reporting_date, f.facility_id, f.obligor_id, f.drawn, o.segment, o.home_segment, o.accounting_rank,
         o.in_default,

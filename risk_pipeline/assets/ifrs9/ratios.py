@@ -30,6 +30,7 @@ from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import history, in_force, previous_month, same_month
 
 LPDR_SQL = sql_file("lpdr.sql")
+_FIRST_SEEN = sql_file("first_seen.sql")
 LPDR = number("lpdr", "The lifetime PD ratio: today's against that at origination; its logarithm under forward.")
 
 
@@ -63,6 +64,7 @@ def define_ratios(build: Build, scenarios: bool = False, curves_of: int | None =
         return (*found, -np.expm1(outlook.log_survival(today, remaining)))
 
     define_function(build, "lifetime_ratios", compare, ["BIGINT"] * 4, [*Ratios._fields, "scenario_lifetime_pd"])
+    build.keep("first_seen", _FIRST_SEEN)  # or DuckDB overrates its size, and holds the whole book in memory instead
     build.define("ratios", LPDR_SQL, first_row=book.row("segment", "1"), no_curve=len(book.curves) - 1)
 
 

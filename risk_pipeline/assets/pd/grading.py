@@ -20,6 +20,13 @@ PD_SOURCE = text(
     "model, rating, pool, anchor_point, production_pd, holding or default; "
     "uncalibrated, no_score or no_rating where there is no PD.",
 )
+_HELD = """
+    SELECT
+        m.* REPLACE (if(d.taken IS NOT NULL AND m.status = 'performing', 'holding', m.pd_source) AS pd_source),
+        d.taken AS holding_rank
+    FROM $modelled AS m
+    LEFT JOIN $taken AS d ON d.obligor_id = m.obligor_id AND d.reporting_date = m.reporting_date
+"""
 _MOVED = """
     SELECT format(
         'the master scale moves production_pd by more than a tenth, for {:,} in all. That of {}, {:.3g}%, became '
@@ -50,7 +57,9 @@ def define_graded(
     score = Sql(f"o.score + {literal(score_shift)}" if score_shift else "o.score")
     build.define(modelled, MODEL_GRADES, obligors=obligors, calibration=Sql(f"{prefix}pd_calibration"), score=score)
     if build.rows("SELECT 1 FROM $obligors WHERE holding_id IS NOT NULL LIMIT 1", obligors=obligors):
-        build.define(held, HOLDINGS, obligors=obligors, modelled=modelled, worst=worst)
+        # Kept, so that DuckDB knows how few they are, and does not hold all the obligors in memory instead.
+        build.keep(taken := Sql(f"{prefix}taken"), HOLDINGS, obligors=obligors, modelled=modelled, worst=worst)
+        build.define(held, _HELD, modelled=modelled, taken=taken)
     else:
         build.define(held, "SELECT *, NULL::BIGINT AS holding_rank FROM $modelled", modelled=modelled)
     build.define(

@@ -1,4 +1,4 @@
--- $modelled, with the rank that each subsidiary takes from its holding. Only the families are walked, from the top.
+-- The rank that each subsidiary of $modelled takes from its holding. Only the families are walked, from the top.
 WITH RECURSIVE family AS MATERIALIZED (
     SELECT reporting_date, obligor_id, holding_id, status, model_rank, override_notches
     FROM $modelled
@@ -23,8 +23,4 @@ descent AS (
     JOIN family AS child ON child.holding_id = descent.obligor_id AND child.reporting_date = descent.reporting_date
 )
 
-SELECT
-    m.* REPLACE (if(d.taken IS NOT NULL AND m.status = 'performing', 'holding', m.pd_source) AS pd_source),
-    d.taken AS holding_rank
-FROM $modelled AS m
-LEFT JOIN descent AS d ON d.obligor_id = m.obligor_id AND d.reporting_date = m.reporting_date
+SELECT reporting_date, obligor_id, taken FROM descent WHERE taken IS NOT NULL

@@ -1,0 +1,21 @@
+-- The first row of each facility of `exposures` whose own columns give no grade at origination.
+WITH uncalibrated AS (
+    SELECT obligor_id FROM obligors_now
+    ANTI JOIN pd_calibration AS c
+        ON c.segment = home_segment AND coalesce(c.alpha, c.anchor_point) IS NOT NULL AND c.method <> 'rating'
+),
+
+wanted AS (
+    SELECT facility_id FROM exposures
+    WHERE origination_pd IS NULL AND origination_rating IS NULL
+        AND (origination_score IS NULL OR obligor_id IN (FROM uncalibrated))
+)
+
+SELECT
+    facility_id,
+    min(reporting_date) AS seen_on,
+    arg_min_null(score, reporting_date) AS score,
+    arg_min_null(production_pd, reporting_date) AS production_pd,
+    arg_min_null(rating, reporting_date) AS rating
+FROM facility_entries SEMI JOIN wanted USING (facility_id)
+GROUP BY facility_id
