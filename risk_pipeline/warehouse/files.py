@@ -12,9 +12,9 @@ from risk_pipeline.warehouse.schema import Column
 from risk_pipeline.warehouse.sql import identifier
 
 # Small dictionaries: trying to build large ones for ids and amounts, and giving up, is a third of the cost of a write.
-# Zstandard at level 3 takes about the time of Snappy, and three fifths of the space.
+# Zstandard at level 5 takes 4% less space than at 3, for a sixth more time. Higher levels cost more and save less.
 PARQUET_OPTIONS = (
-    "FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 3, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 1000"
+    "FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 5, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 1000"
 )
 NO_CONTENT = "0" * 16
 

@@ -1,4 +1,4 @@
-"""Work that does not fit in its share of the memory."""
+"""The threads and the memory that each piece of work gets."""
 
 import time
 from contextlib import closing
@@ -43,3 +43,12 @@ def test_a_month_that_does_not_fit_even_alone_names_the_setting(tiny_bank):
     set_setting(tiny_bank, "warehouse.memory_limit", "100MB")
     with pytest.raises(PipelineError, match=r"hungry, 2015-01: Out of Memory.*Raise warehouse.memory_limit"):
         build(tiny_bank, "hungry")
+
+
+@pytest.mark.parametrize(("sizes", "threads"), [([10**9], 4), ([10**9, 1], 2), ([10**6], 1), ([10**6] * 2, 1)])
+def test_only_large_pieces_get_more_than_one_thread(tmp_path, sizes, threads):
+    def work(connection, _):
+        return connection.execute("SELECT current_setting('threads')").fetchone()[0]
+
+    with closing(Pool(WarehouseSettings(memory_limit="4GiB", threads=4), tmp_path)) as pool:
+        assert set(pool.map(work, sizes, size=int)) == {threads}

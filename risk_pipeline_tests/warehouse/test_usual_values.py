@@ -1,11 +1,16 @@
 """Numbers that the data files leave out read back as they were worked out, whether or not their rule holds."""
 
 from contextlib import closing
+from pathlib import Path
 
 import duckdb
 import pytest
 
 from risk_pipeline.errors import PipelineError
+from risk_pipeline.home import Home
+from risk_pipeline.warehouse.build import Upstream
+from risk_pipeline.warehouse.duck import OFFLINE
+from risk_pipeline.warehouse.schema import number
 from risk_pipeline_tests.kit import build, make_home, rows, states
 
 MODULE = """
@@ -69,3 +74,29 @@ def test_a_result_that_is_not_a_number_is_never_taken_for_the_usual_one(home):
     declare(home, USUAL, [("broken", 3.0, float("nan"), 1.0)])
     with pytest.raises(PipelineError, match="own, 2024-12: the check key_and_numbers failed"):
         build(home, "own")
+
+
+def test_a_window_over_months_of_two_versions_reads_each_by_its_own_rule(tmp_path):
+    files = {month: [tmp_path / f"{month}.parquet"] for month in (1, 2)}
+    window = Upstream([number("a", ""), number("b", "")], files, usual={1: {"b": "a"}, 2: {"b": "a * 2"}})
+    with closing(duckdb.connect(config=OFFLINE)) as client:
+        for month, (file,) in files.items():
+            client.execute(f"COPY (SELECT {month}::DOUBLE AS a, 'nan'::DOUBLE AS b) TO '{file}'")
+        assert sorted(client.execute(window.select()).fetchall()) == [(1, 1), (2, 4)]
+
+
+@pytest.mark.parametrize("count", [10, 5000])
+def test_a_repeated_key_is_refused_in_a_table_of_any_size(home, count):
+    many = f"SELECT (n % {count})::VARCHAR AS obligor_id, 1 AS a, 1 AS b, 1 AS c FROM range({count + 1}) AS t(n)"
+    declare(home, {}, ROWS)
+    module = MODULE.replace("USUAL", "{}").replace("FROM (VALUES ROWS) AS t(obligor_id, a, b, c)", many)
+    (home.root / "mine.py").write_text(module)
+    with pytest.raises(PipelineError, match="the key 0 is repeated"):
+        build(home, "own")
+
+
+def test_a_home_can_be_given_by_a_relative_path(home, monkeypatch):
+    declare(home, USUAL, ROWS)
+    monkeypatch.chdir(home.root.parent)
+    build(Home(Path(home.root.name)), "own")
+    assert rows(home, "SELECT obligor_id, a, b, c FROM own ORDER BY 1") == ROWS

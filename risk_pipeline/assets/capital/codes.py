@@ -60,3 +60,8 @@ def position(expression: str, names: tuple[str, ...], otherwise: str) -> Sql:
 def is_domestic(country: str, currency: str) -> Sql:
     pairs = sorted(map("".join, crr3.DOMESTIC_CURRENCIES))
     return Sql(f"coalesce(list_contains({literal(pairs)}, upper({country}) || {currency}), false)")
+
+
+def is_business(sector: str, turnover: str) -> Sql:
+    """A household is one if it has a turnover, as a sole trader does."""
+    return Sql(f"({sector} IS DISTINCT FROM 'household' OR {turnover} > 0)")

@@ -71,7 +71,7 @@ SELECT
     b.large_financial AS given_large_financial,
     $domestic AS domestic,
     f.currency <> $currency AND given.hedged IS NOT true AS unhedged,
-    CASE WHEN b.sector IS DISTINCT FROM 'household' OR o.turnover > 0 THEN debts.owed END AS owed, debts.retail_owed,
+    CASE WHEN $is_business THEN debts.owed END AS owed, debts.retail_owed,
     coalesce(f.provision, e.ecl) AS provision,
     f.provision IS NULL AND e.lgd_source = 'default' AND e.ecl = e.model_ecl AS provision_is_assumed,
     CASE WHEN f.provision IS NOT NULL OR o.status <> 'performing' OR $capital.net_performing_ecl

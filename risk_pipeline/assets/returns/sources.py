@@ -6,6 +6,7 @@ Each has a facility_id, an obligor_id, an entity, the amounts named here, and at
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from risk_pipeline.assets.capital.codes import is_business
 from risk_pipeline.assets.capital.facilities import capital
 from risk_pipeline.assets.capital.protection import credit_protection
 from risk_pipeline.assets.ifrs9.exposures import exposures
@@ -68,7 +69,7 @@ def define_sources(build: Build, terms: Terms) -> None:
     build.define("balances", _BALANCES, sme_turnover=terms.sme_turnover, low_risk_grades=terms.low_risk_grades)
     build.define("transfers", _TRANSFERS)
     build.define("sides", SIDES)
-    business = "sector IN ('non_financial', 'other_financial') OR sector = 'household' AND turnover > 0"
+    business = f"sector IN ('non_financial', 'other_financial', 'household') AND {is_business('sector', 'turnover')}"
     small = f"({business}) AND turnover <= {literal(terms.sme_turnover)}"
     shared = {
         "is_small": Sql(f"coalesce({small}, false)"),

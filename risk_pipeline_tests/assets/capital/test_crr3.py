@@ -10,7 +10,7 @@ from risk_pipeline.report.explain.facts import explain
 from risk_pipeline.report.explain.story import tell
 from risk_pipeline_tests import plain_crr3 as plain
 from risk_pipeline_tests.assets.capital.books import by_key
-from risk_pipeline_tests.kit import build, frame, make_home, rows
+from risk_pipeline_tests.kit import build, frame, make_home, rows, write_input
 from risk_pipeline_tests.report_reader import Report
 
 SCALE = """
@@ -32,6 +32,8 @@ LOAN = {
     "turnover": 100e6,
 }
 HOUSEHOLD = {"segment": "standardised_mortgage", "sector": "household", "turnover": None, "rating": None}
+
+TITLES = ["The tape's provisions differ from the ECL", "Non-performing loans lack their minimum cover"]
 
 
 def item(kind, value, **more):
@@ -327,3 +329,47 @@ def test_a_guarantee_that_is_not_used_is_said_to_be_so(tmp_path):
     home = home_of(tmp_path, [("foundation", {"status": "bad_loan"}, [guarantee(1e6, "credit_institution", "AA")])])
     build(home, "capital")
     assert "no guarantor that counts weighs less" in tell(explain(home, "0"))
+
+
+def test_capital_needs_the_ecl_only_in_a_month_in_which_a_loan_has_no_provision(tmp_path):
+    home = home_of(tmp_path, [("standardised", {}, [])])
+    loan = LOAN | {"segment": "standardised_corporate", "status": "bad_loan", "lgd": 0.5}
+
+    def tape(*provisions):
+        days = ("2026-05-31", "2026-05-31", "2026-06-30", "2026-06-30")
+        names = [{"reporting_date": day, "facility_id": n % 2, "obligor_id": n % 2} for n, day in enumerate(days)]
+        write_input(home, "facilities", [loan | n | {"provision": p} for n, p in zip(names, provisions, strict=True)])
+        built = build(home, "capital")
+        return len(built.get("ecl", ())), [rwa for (rwa,) in rows(home, "SELECT rwa FROM capital ORDER BY ALL")]
+
+    # Under a fifth of cover, what is left weighs 150%; the ECL covers half.
+    assert tape(100e3, 100e3, 100e3, 100e3) == (0, [1_350_000] * 4)
+    assert tape(100e3, 100e3, 100e3, None) == (1, [500_000, *[1_350_000] * 3])
+    assert tape(100e3, 100e3, 100e3, 0) == (0, [*[1_350_000] * 3, 1_500_000])
+
+
+def test_the_report_of_a_bank_without_models_names_its_provisions_and_its_minimum_cover(tmp_path):
+    bad = {"status": "bad_loan", "provision": 100e3, "lgd": 0.5, "non_performing_since": "2024-06-15"}
+    home = home_of(tmp_path, [("standardised", bad, [])])
+    build(home)
+    report = Report(home)
+    assert "The floor cannot bind" in report.html
+    amounts = {title: amount for amount, text, _ in report.decisions() for title in TITLES if title in text}
+    # The ECL is half the loan, and in its third year 35% of it must be covered.
+    assert amounts == dict(zip(TITLES, [400e3, 250e3], strict=True))
+    assert "250,000 is deducted besides" in report.figure("capital_required")[3]
+
+
+def test_a_loan_whose_currency_rose_is_not_said_to_be_more_drawn(tmp_path):
+    home, days = home_of(tmp_path, [("standardised", {}, [])]), ["2026-05-31", "2026-06-30"]
+    loan = LOAN | {"segment": "standardised_corporate", "currency": "USD"}
+    loans = [
+        loan | {"reporting_date": day, "facility_id": name, "obligor_id": name, "drawn": drawn}
+        for name, amounts in {"same": [1e6, 1e6], "more": [1e6, 1.2e6]}.items()
+        for day, drawn in zip(days, amounts, strict=True)
+    ]
+    write_input(home, "facilities", loans)
+    write_input(home, "fx_rates", f"date,currency,rate\n{days[0]},USD,1.2\n{days[1]},USD,1\n")
+    build(home)
+    why = [row["This month"] for row in Report(home).table("largest_rwa_movers")]
+    assert why[:2] == ["its currency rose by 20.0%, more drawn", "its currency rose by 20.0%"]
