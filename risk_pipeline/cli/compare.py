@@ -49,16 +49,17 @@ def compare(
     from risk_pipeline.pipeline.parallel_run import compare_file
 
     place, terminal = Home.locate(home).existing(), Terminal()
+    chosen = None if month is None else parse_month(month)
     found, breaches = compare_file(
         place,
         file,
-        None if month is None else parse_month(month),
+        chosen,
         closed=closed,
         parameters=parameters,
         total=None if tolerance is None else Tolerance.parse("--tolerance", tolerance),
         each=None if loan_tolerance is None else Tolerance.parse("--loan-tolerance", loan_tolerance),
         out=out,
-        states=None if closed else states_today(place),
+        states=None if closed else states_today(place, chosen),
         listener=terminal,
     )
     for warning in found.warnings:

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from risk_pipeline.pipeline.cell import Explained
 
 _ID_HELP = "A facility, an obligor, or a cell of the templates such as F_18.00.a/r0070/c0060."
+_CHANGED = (
+    "Warning: The inputs or settings have changed since the last run, so these figures may be out of date. "
+    "See `risk-pipeline status`."
+)
 
 
 def explain(
@@ -29,6 +33,7 @@ def explain(
     """Tell why a facility or obligor has its PD, stage, ECL and risk weight, or list the loans behind a cell."""
     from risk_pipeline.methods.returns.cells import find_cell
     from risk_pipeline.methods.returns.forms import GROUP
+    from risk_pipeline.pipeline.glance import changed_since_last_run
 
     place, chosen = Home.locate(home), None if month is None else parse_month(month)
     closed = closed or close_number is not None
@@ -47,6 +52,9 @@ def explain(
 
         found = facts.explain(place, name, chosen, closed, close_number)
         print(json.dumps(asdict(found), indent=1, default=str) if form == "json" else story.tell(found))
+    if not closed and changed_since_last_run(place):
+        sys.stdout.flush()
+        print(_CHANGED, file=sys.stderr)
 
 
 def _print_cell(found: "Explained", form: str, top: int | None) -> None:

@@ -6,7 +6,11 @@ from risk_pipeline.home import Home
 from risk_pipeline.pipeline.survey import survey
 
 
-def states_today(home: Home) -> States:
-    """Reads the inputs and the settings, so that a figure that they have overtaken is not handed out."""
+def states_today(home: Home, month: int | None) -> States:
+    """Reads the inputs and the settings, so that a figure that they have overtaken is not handed out.
+
+    It refuses a damaged file of this month, or of the latest.
+    """
     with Terminal() as terminal, survey(home, terminal) as found:
+        found.require_sound_month(month)
         return found.states()

@@ -26,7 +26,7 @@ def journal(
 
     place, chosen = Home.locate(home).existing(), None if month is None else parse_month(month)
     closed = closed or close_number is not None
-    found = read_journal(place, chosen, closed, close_number, None if closed else states_today(place))
+    found = read_journal(place, chosen, closed, close_number, None if closed else states_today(place, chosen))
     content, terminal = journal_csv(found.reversed() if reverse else found), Terminal()
     if closed:
         manifest = Manifest(place.warehouse, entries=False)

@@ -40,7 +40,7 @@ def notes(
     place, (start, end) = Home.locate(home).existing(), (None if m is None else parse_month(m) for m in (first, last))
     if out:
         require_writable(place, out)
-    found = read_notes(place, start, end, closed, None if closed else states_today(place))
+    found = read_notes(place, start, end, closed, None if closed else states_today(place, end))
     if entity is not None:
         known = [GROUP, *filter(None, found.entities)]
         if entity not in known:

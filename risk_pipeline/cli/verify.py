@@ -31,6 +31,8 @@ def verify(
         print(f"This tested the live {label}, not the closed one. For what was booked, add --closed.")
     if verdict.faults:
         print(*verdict.faults, sep="\n")
+        if verdict.stale:
+            raise PipelineError(f"These months are stale: {verdict.stale}. Use `risk-pipeline run`, and verify again.")
         raise PipelineError(
             "The warehouse is not what the inputs give. `risk-pipeline run --force` builds it again; a closed month's "
             "file that is still damaged after that must come from a backup."

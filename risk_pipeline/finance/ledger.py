@@ -85,10 +85,11 @@ class Booked:
 def kept_file(manifest: Manifest, close: Close, file: str) -> bytes:
     """The close's journal or its workings, if the file is as it was sealed."""
     if close.journal_opens_from is None:
+        opening = "opens from its ECL" if _books(close) else "does not open from it, since it has no ECL"
         raise BadInputError(
             f"The close of {month_label(close.month)} keeps no journal: it was made by an earlier version, or without "
-            "the ECL of every month to post. The next journal opens from its ECL. Without --closed, this shows the "
-            "month as it is today."
+            f"the ECL of every month to post. The next journal {opening}. Without --closed, this shows the month as it "
+            "is today."
         )
     path = manifest.folder / file
     if not is_as_pinned(path, manifest.records("pinned")[file]):

@@ -45,7 +45,8 @@ class Tables:
         """The last month that has an ECL."""
         built = [month for month in self.months("ecl") if self.states["ecl", month].state != "missing"]
         if not built:
-            raise BadInputError("No month has an ECL. Add the input facilities, and use `risk-pipeline run`.")
+            remedy = "Use" if self.months("ecl") else "Add the input facilities, and use"
+            raise BadInputError(f"No month has an ECL. {remedy} `risk-pipeline run`.")
         return built[-1]
 
     def is_current(self, table: str, month: int) -> bool:

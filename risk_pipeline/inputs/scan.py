@@ -160,6 +160,12 @@ def scan_inputs(
     return scan
 
 
+def differ_from(home: Home, settings: Settings, known: Mapping[str, Source]) -> bool:
+    """Whether an input file was added, removed or changed since these were read. It parses none."""
+    files = {file.name: file for file in input_files(home, settings, INPUTS.values())}
+    return files.keys() != known.keys() or not all(_unchanged(files[name], old) for name, old in known.items())
+
+
 def _tables(home: Home) -> dict[str, tuple[str, str]]:
     """The folders in a table format. Their inputs are there, but cannot be read."""
     return {

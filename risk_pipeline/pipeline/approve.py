@@ -79,7 +79,7 @@ def _ready(session: Session, approval: Approval) -> dict[str, Entry]:
                 "Use `risk-pipeline run`, and look at the estimate again before you approve it."
             )
     entries = {table.name: found.manifest.entries[table.name, month] for table in tables}
-    session.require_sound(entries.values())
+    session.survey.require_sound(entries.values())
     return entries
 
 

@@ -45,7 +45,7 @@ def close_month(
         live, states = {p for p, entry in own.items() if entry is manifest.entries.get(p)}, found.states()
         _require_closable(session, month, states, live, allow_unassessed)
         held = [*context.items(), *((p, e) for one in frozen for p, e in _of_approved(one).items())]
-        session.require_sound(entry for _, entry in held)
+        session.survey.require_sound(entry for _, entry in held)
         journal = journal_of_a_close(session, month, states) if ("ecl", month) in own else None
         _say_what_is_open(session, month, own)
         session.log_changes()

@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
+from risk_pipeline import __version__
 from risk_pipeline.assets import BUILT_IN
 from risk_pipeline.errors import BadInputError, PipelineError
 from risk_pipeline.home import Home
@@ -72,7 +74,15 @@ class Cluster:
                     f"The Dask scheduler at {self._scheduler} cannot be reached. Start it, or correct or remove "
                     "warehouse.scheduler in risk.toml."
                 ) from error
+            self._require_this_release()
         return self._client
+
+    def _require_this_release(self) -> None:
+        """A worker with another would die on reading its first task, before ``_build`` could say why."""
+        for address, theirs in self._client.run(resolve_name, "risk_pipeline:__version__", on_error="return").items():
+            if isinstance(theirs, ImportError) or (isinstance(theirs, str) and theirs != __version__):
+                has = f"risk-pipeline {theirs}" if isinstance(theirs, str) else "no risk-pipeline"
+                raise PipelineError(f"The Dask worker {address} has {has}. Install version {__version__} there.")
 
     def _result(self, future: Any) -> Entry:
         from distributed import KilledWorker
@@ -85,7 +95,9 @@ class Cluster:
             if future.done() or self._client.nthreads():
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > _SECONDS_WITHOUT_WORKERS:
-                raise PipelineError(f"The Dask scheduler at {self._scheduler} has no workers.")
+                raise PipelineError(
+                    f"The Dask scheduler at {self._scheduler} has no workers. If they stopped, their logs say why."
+                )
         try:
             entry: Entry = future.result()
         except (KilledWorker, FutureCancelledError, OSError) as error:

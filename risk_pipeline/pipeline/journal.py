@@ -64,7 +64,7 @@ def _movements(session: Session, months: range, states: States) -> Mapping[Parti
     current = {
         p: e for p, e in manifest.entries.items() if p[0] in names and p in states and states[p].state == "current"
     }
-    session.require_sound(current.values())
+    session.survey.require_sound(current.values())
     entries = {partition: entry.located(manifest.folder) for partition, entry in current.items()}
     if due := [month for month in months if any((name, month) not in entries for name in names)]:
         session.listener.note(f"Working out the movements of {describe_months(due)} for the journal.")

@@ -8,7 +8,7 @@ from risk_pipeline.home import Home
 from risk_pipeline.months import month_label
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.pack import approval_packs
-from risk_pipeline.pipeline.survey import Survey, survey
+from risk_pipeline.pipeline.survey import DamagedFileError, Survey, survey
 from risk_pipeline.report.attention import attention
 from risk_pipeline.report.findings import decisions, ranked, short_list
 from risk_pipeline.report.source import Source
@@ -26,7 +26,10 @@ def report_live(home: Home, month: int | None, listener: Listener) -> Path:
         if home.catalog.exists():
             with survey(home, listener) as found:
                 shown = max(_built(found), default=0) if month is None else month
+                found.require_sound_month(shown)
                 notices, packs = _staleness(found, shown), approval_packs(found, shown)
+    except DamagedFileError:
+        raise
     except BadInputError:
         notices = [_UNSOUND]
     for notice in notices:
@@ -37,6 +40,7 @@ def report_live(home: Home, month: int | None, listener: Listener) -> Path:
 def report_of(found: Survey, month: int) -> Path:
     from risk_pipeline.report.write import write_report
 
+    found.require_sound_month(month)
     return write_report(found.home, month, notices=_staleness(found, month), packs=approval_packs(found, month))
 
 

@@ -22,8 +22,8 @@ from risk_pipeline.pipeline.survey import Survey, survey
 from risk_pipeline.settings.usage import flatten
 from risk_pipeline.versions import running
 from risk_pipeline.warehouse.builder import Builder
-from risk_pipeline.warehouse.cleanup import corrupt_files, remove_superseded
-from risk_pipeline.warehouse.closes import altered_files, closes
+from risk_pipeline.warehouse.cleanup import remove_superseded
+from risk_pipeline.warehouse.closes import closes
 from risk_pipeline.warehouse.manifest import Entry, Partition
 from risk_pipeline.warehouse.planner import State
 from risk_pipeline.warehouse.scratch import remove_abandoned_scratch
@@ -65,6 +65,7 @@ class Session:
     def build(self, needed: Mapping[Table, Sequence[int]], forced: Sequence[int] = ()) -> dict[Table, list[int]]:
         """Builds what is missing or stale of ``needed``, which lists upstream first, and returns what that was."""
         due = self.due(needed, forced)
+        self.survey.require_sound(self._read_by(due, forced))
         note_causes(
             self.manifest, {p: s.reason.removeprefix("upstream: ") for p, s in due.items() if s.state == "stale"}
         )
@@ -121,13 +122,17 @@ class Session:
         if self.manifest.records("state").get("unpublished"):
             raise BadInputError("A run has not finished. Use `risk-pipeline run` first.")
 
-    def require_sound(self, entries: Iterable[Entry]) -> None:
-        """Reads every byte of those files that no close holds yet. The others are as their seals say."""
-        pinned, altered = self.manifest.records("pinned"), altered_files(self.manifest)
-        files = {file: checksum for entry in entries for file, checksum in entry.checksums.items()}
-        unsealed = {file: checksum for file, checksum in files.items() if file not in pinned}
-        if damaged := [*altered.keys() & files, *corrupt_files(self.manifest.folder, unsealed)]:
-            raise BadInputError(f"warehouse/{damaged[0]} is damaged. Mend it with `risk-pipeline run --force` first.")
+    def _read_by(self, due: Iterable[Partition], forced: Collection[int]) -> list[Entry]:
+        """What is stored of their upstream, and will not be written anew in any case."""
+        graph, entries = self.survey.graph, self.manifest.entries
+        read = {
+            ((window.table or graph[name]).name, earlier)
+            for name, month in due
+            for window in graph[name].deps
+            for earlier in self.planner.window(graph[name], window, month)
+            if earlier not in forced
+        }
+        return [entries[p] for p in sorted(read & entries.keys()) if self.planner.intact(entries[p])]
 
     def _sources(self) -> dict[str, Any]:
         files = [[source.input, name, source.sha256] for name, source in self._scan.sources.items()]

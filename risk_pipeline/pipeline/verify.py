@@ -14,7 +14,7 @@ from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.survey import survey
 from risk_pipeline.warehouse.cleanup import corrupt_files
 from risk_pipeline.warehouse.closes import Close, altered_files, closed_months, closes, find_close
-from risk_pipeline.warehouse.manifest import Manifest
+from risk_pipeline.warehouse.manifest import Manifest, Partition
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Verdict:
     faults: list[str]
     closed: bool = False
     """Whether the month is closed. It is the live one that was tested even so."""
+    stale: str | None = None
+    """If the only faults are in months that a plain run would build again, why it would."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ def verify_month(
         needed = aside(found, start=trusted).build_month(tables, month, listener.progress)
         rebuilt = {partition: entry for partition, entry in needed.items() if entry != trusted.get(partition)}
         compared = [p for p in {*rebuilt, *((table.name, month) for table in tables)} if p in stored]
+        sound, differing = not faults, list[Partition]()
         for table in found.graph:
             months, rows = [], 0
             for partition in compared:
@@ -74,7 +77,11 @@ def verify_month(
                     rows += change.added + change.removed + change.changed
             if months:
                 faults.append(f"{table.name}, {describe_months(months)}: {rows:,} rows differ from the rebuild.")
-        return Verdict(month, files, len(compared), faults, month in closed_months(found.manifest))
+                differing += [(table.name, m) for m in months]
+        states = found.states() if sound and differing else {}
+        only_stale = states and all(states[partition].state == "stale" for partition in differing)
+        stale = states[differing[0]].reason if only_stale else None
+        return Verdict(month, files, len(compared), faults, month in closed_months(found.manifest), stale)
 
 
 def verify_close(home: Home, month: int | None = None, listener: Listener | None = None) -> CloseVerdict:

@@ -22,7 +22,7 @@ def sizes_on_disk(folder: Path) -> dict[str, int]:
 
 
 def damaged_files(manifest: Manifest) -> set[str]:
-    """Files that are gone or have another size. Damage within a file takes ``verify`` to find."""
+    """Files that are gone or have another size. Damage within a file takes ``corrupt_files`` to find."""
     sizes = sizes_on_disk(manifest.folder)
     return {
         file for entry in manifest.entries.values() for file, size in entry.files.items() if sizes.get(file) != size

@@ -189,7 +189,12 @@ class Planner:
         hashes = self.upstream_hashes(table, month)
         for window in table.deps:
             if hashes.get(window.alias) != entry.upstream.get(window.alias):
-                reasons.append(self._upstream_change(table, window, month, entry))
+                name = (window.table or table).name
+                # New code has new windows, which is no further reason.
+                if why := self._upstream_change(table, window, month, entry):
+                    reasons.append(why)
+                elif not recoded:
+                    reasons.append(f"it reads other months of {name} now")
         if hashes.get(_BEFORE_CHANGES) != entry.upstream.get(_BEFORE_CHANGES) and not reasons:
             reasons.append(
                 f"{describe_months([month])} under the settings of the month before must be worked out again"
@@ -234,7 +239,7 @@ class Planner:
                         return upstream[read]
         return None
 
-    def _upstream_change(self, table: Table, window: Window, month: int, entry: Entry) -> str:
+    def _upstream_change(self, table: Table, window: Window, month: int, entry: Entry) -> str | None:
         name = (window.table or table).name
         if approval := self.frozen(table, window, month):
             made, since = month_label(approval.estimated_on), month_label(approval.valid_from)
@@ -244,7 +249,7 @@ class Planner:
         found = {m: self.entries.get((name, m)) for m in self.window(table, window, month)}
         if changed := [m for m, upstream in found.items() if upstream and upstream.changed > entry.built]:
             return f"{name} changed in {describe_months(changed)}"
-        return f"it reads other months of {name} now"
+        return None
 
 
 def _why_recoded(table: Table, entry: Entry) -> str:

@@ -8,12 +8,13 @@ import dagster as dg
 import duckdb
 import pytest
 
+from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
 from risk_pipeline.orchestration.instance import open_instance
 from risk_pipeline.warehouse.sql import literal
 from risk_pipeline_tests.kit import build, cli, command, contents, copy_home, rows, states
 from risk_pipeline_tests.live import process_tree
-from risk_pipeline_tests.small_bank import LAST, hold_back, worsen_scores
+from risk_pipeline_tests.small_bank import LAST, hold_back, set_setting, worsen_scores
 
 STAGED = "SELECT count(DISTINCT reporting_date) FROM staging"
 
@@ -98,3 +99,33 @@ def test_a_moved_or_copied_home_reads_its_own_files_from_any_folder(bank, tmp_pa
         assert client.execute(worst.format("second.")).fetchall() == rows(copy, worst.format(""))
         assert client.execute(worst.format("")).fetchall() == rows(moved, worst.format(""))
     assert cli("query", STAGED, "--format", "csv", home=copy).stdout.split()[-1] == "16"
+
+
+def test_a_flipped_bit_reaches_no_report_journal_or_later_month(two_months_behind, small_loan_book):
+    home = two_months_behind
+    (file,) = (home.warehouse / "ecl").glob("2016-02-*")
+    data = bytearray(file.read_bytes())
+    data[len(data) // 3] ^= 0x10
+    file.write_bytes(data)
+    for arguments in (["report"], ["journal"], ["notes", "--from", "2016-02"]):
+        assert f"{file.name} is damaged" in cli(*arguments, home=home, status=2).stderr
+    with pytest.raises(BadInputError, match=f"{file.name} is damaged. Delete it"):
+        build(home)
+    file.unlink()
+    build(home)
+    assert contents(home) == contents(small_loan_book)
+
+
+@pytest.mark.parametrize("change", ["input", "setting"])
+def test_explain_and_verify_tell_a_stale_month_for_what_it_is(tiny_bank, change):
+    ((loan, day),) = rows(
+        tiny_bank, "SELECT min(facility_id), reporting_date FROM ecl GROUP BY 2 ORDER BY 2 DESC LIMIT 1"
+    )
+    assert not cli("explain", loan, home=tiny_bank).stderr
+    if change == "input":
+        worsen_scores(tiny_bank, f"{day:%Y-%m}")
+    else:
+        set_setting(tiny_bank, "ecl.lgd_shift", 0.1)
+    assert "have changed since the last run" in cli("explain", loan, home=tiny_bank).stderr
+    said = cli("verify", "--quick", home=tiny_bank, status=1).stderr
+    assert f"These months are stale: {change} " in said and "--force" not in said

@@ -56,6 +56,11 @@ def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(dask, tiny_bank
     with closing(blind), pytest.raises(PipelineError, match=r"cannot see the home .*not mounted"):
         next(blind.run_jobs([job]))
 
+    with closing(cluster.Cluster(address, tmp_path)) as later, monkeypatch.context() as patch:
+        patch.setattr(cluster, "__version__", "9.0")
+        with pytest.raises(PipelineError, match=r"has risk-pipeline \d.*Install version 9\.0"):
+            next(later.run_jobs([job]))
+
     with closing(cluster.Cluster(address, tmp_path)) as same, monkeypatch.context() as patch:
         patch.setattr(cluster, "running", lambda: "numpy 1.0")
         with pytest.raises(PipelineError, match=r"has risk-pipeline .*, but this machine has numpy 1\.0"):

@@ -28,9 +28,9 @@ _WATCHED = {
     "group_view": ("status", "days_past_due", "forborne", "watchlist"),
     "obligor_pd": ("segment", "score", "grade", "pd", "calibrated_on"),
     "staging": ("lpdr", "threshold", "stage", "reason"),
-    "exposures": ("currency", "fx_rate"),
+    "exposures": ("currency", "fx_rate", "provision"),
     "ecl": ("ead", "lgd", "ecl"),
-    "capital": ("risk_weight", "rwa"),
+    "capital": ("risk_weight", "rwa", "standardised_rwa"),
 }
 
 
