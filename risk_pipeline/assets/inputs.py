@@ -20,7 +20,7 @@ NEEDS = {
 FIRST_SECTOR = "sector"
 """A calendar has, as if it were an input's, the first month in which a borrower has a sector. The returns need one."""
 WITHOUT_PROVISION = "without provision"
-"""It has the months in which some facility has no provision of its own, likewise. Only there does capital need ECL."""
+"""Likewise, the months in which some facility has no provision of its own, so that capital needs the ECL."""
 
 facility_months = months_of("facilities")
 

@@ -65,9 +65,8 @@ def named_rows(connection: Connection, sql: str) -> list[dict[str, Any]]:
 
 def hashes_differ(connection: Connection, key: Sequence[str], rows: str) -> bool:
     """If so, no key is repeated. Sorting the keys' hashes is several times faster than counting the distinct ones."""
-    hashes = connection.execute(f"SELECT hash({', '.join(map(identifier, key))}) AS key FROM {rows}").fetchnumpy()[
-        "key"
-    ]
+    sql = f"SELECT hash({', '.join(map(identifier, key))}) AS key FROM {rows}"
+    hashes = connection.execute(sql).fetchnumpy()["key"]
     hashes.sort()
     return not (hashes[1:] == hashes[:-1]).any()
 

@@ -49,7 +49,7 @@ EAD = number("ead", "Exposure today: drawn, plus the conversion factor times the
         *_TERMS,
     ],
     figures={"drawn (currency)": "money_sum(drawn)", "undrawn (currency)": "money_sum(undrawn)"},
-    usual={"ead": "drawn + 0.4::DOUBLE * undrawn"},
+    usual={"ead": "drawn + 0.4::DOUBLE * undrawn"},  # the default ccf
 )
 def exposures(build: Build) -> Query:
     """Each facility in the reporting currency, with its entity, asset class and exposure, and the terms that count."""
