@@ -1,11 +1,13 @@
 """Write-offs and sales."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import Field, InputSpec, codes, offending_rows, rule
 from risk_pipeline.inputs.specs.loans import FACILITIES
+from risk_pipeline.inputs.tallies import Memory
 from risk_pipeline.warehouse.build import Build
+from risk_pipeline.warehouse.code_version import digest, function_version
 
 DERECOGNITIONS = InputSpec(
     "derecognitions",
@@ -20,69 +22,87 @@ DERECOGNITIONS = InputSpec(
     dated_by="date",
 )
 
-# The facilities in doubt, and what to say of them.
-_DOUBTS = [
-    (
-        "SELECT facility_id FROM derecognitions GROUP BY date, facility_id, kind, amount HAVING count(*) > 1",
-        "a row repeats another's date, kind and amount. Each of them counts.",
+_EVENTS = """
+    WITH dated AS (
+        SELECT *, greatest(month_index(date), $first) AS month FROM derecognitions WHERE month_index(date) <= $last
     ),
-    (
-        "FROM events WHERE amount > balance / 2 AND new_balance >= balance",
-        "most of the balance left the books, but drawn in facilities did not fall. It must be net of the event.",
-    ),
-    (
-        """
+    theirs AS (FROM balances SEMI JOIN dated USING (facility_id))
+    SELECT
+        e.*, was.drawn AS balance, now.drawn AS new_balance, now.written_off,
+        coalesce(was.drawn, now.drawn) IS NOT NULL AS known
+    FROM dated AS e
+    LEFT JOIN theirs AS was ON was.facility_id = e.facility_id AND was.month = e.month - 1
+    LEFT JOIN theirs AS now ON now.facility_id = e.facility_id AND now.month = e.month
+"""
+# What to say, and of which facilities and months. Each may read a month's facilities, last month's, and earlier events.
+_DOUBTS = {
+    "most of the balance left the books, but drawn in facilities did not fall. It must be net of the event.": """
+        FROM events WHERE amount > balance / 2 AND new_balance >= balance
+    """,
+    "written_off in facilities is below the sum of the write-offs, and is what counts. Empty, the sum would.": """
         FROM events WINDOW so_far AS (PARTITION BY facility_id ORDER BY month)
         QUALIFY NOT bool_or(kind = 'sale') OVER so_far AND written_off < sum(amount) OVER so_far - 0.005
-        """,
-        "written_off in facilities is below the sum of the write-offs, and is what counts. Empty, the sum would.",
-    ),
-    (
-        """
+    """,
+    "a part was sold after a write-off. All of the write-off is still netted from what is left, which understates "
+    "its ECL: give written_off in facilities.": """
         FROM events QUALIFY kind = 'sale' AND new_balance > 0 AND written_off IS NULL
             AND bool_or(kind = 'write_off') OVER (PARTITION BY facility_id ORDER BY month)
-        """,
-        "a part was sold after a write-off. All of the write-off is still netted from what is left, which understates "
-        "its ECL: give written_off in facilities.",
-    ),
-    (
-        """
+    """,
+    "written_off in facilities rose in a month without an event, so the movements show no write-off.": """
         FROM (
-            SELECT facility_id, month_index(reporting_date) AS month FROM facilities
-            WHERE facility_id IN (SELECT facility_id FROM facilities WHERE written_off > 0)
-            QUALIFY written_off > lag(written_off) OVER (PARTITION BY facility_id ORDER BY reporting_date) + 0.005
+            FROM balances WHERE facility_id IN (SELECT facility_id FROM balances WHERE written_off > 0)
+            WINDOW in_turn AS (PARTITION BY facility_id ORDER BY month)
+            QUALIFY lag(month) OVER in_turn = month - 1 AND written_off > lag(written_off) OVER in_turn + 0.005
         )
         ANTI JOIN events USING (facility_id, month)
-        """,
-        "written_off in facilities rose in a month without an event, so the movements show no write-off.",
-    ),
-]
+    """,
+}
+
+
+@rule(DERECOGNITIONS)
+def events_are_sound(build: Build) -> Iterator[Problem]:
+    yield from offending_rows(
+        build,
+        DERECOGNITIONS,
+        "proceeds",
+        "a sale has no proceeds",
+        "Give the price. Write 0 if it was nothing.",
+        "SELECT *, facility_id AS value FROM derecognitions WHERE kind = 'sale' AND proceeds IS NULL",
+    )
+    repeats = "SELECT facility_id FROM derecognitions GROUP BY date, facility_id, kind, amount HAVING count(*) > 1"
+    doubt = "a row repeats another's date, kind and amount. Each of them counts."
+    _warn(build, doubt, {facility for (facility,) in build.rows(repeats)})
 
 
 @rule(DERECOGNITIONS, also=[FACILITIES])
 def events_fit_their_facilities(build: Build) -> Iterator[Problem]:
     """An event after the last extract waits. One before the first is history, which counts only as written off."""
-    months = build.months("facilities")
-    build.keep(
-        "events",
-        """
-        WITH dated AS (
-            SELECT *, greatest(month_index(date), $first) AS month FROM derecognitions WHERE month_index(date) <= $last
-        ),
-        balances AS (
-            SELECT facility_id, month_index(reporting_date) AS month, drawn, written_off
-            FROM facilities SEMI JOIN dated USING (facility_id)
+    memory = Memory(build, FACILITIES.name, "derecognitions", _grounds(build))
+    if memory.new:
+        months = build.months("facilities")
+        build.define(
+            "balances",
+            "SELECT facility_id, month_index(reporting_date) AS month, drawn, written_off FROM $rows",
+            rows=build.part("facilities", *sorted({*memory.new, *(month - 1 for month in memory.new)})),
         )
-        SELECT
-            e.*, was.drawn AS balance, now.drawn AS new_balance, now.written_off,
-            coalesce(was.drawn, now.drawn) IS NOT NULL AS known
-        FROM dated AS e
-        LEFT JOIN balances AS was ON was.facility_id = e.facility_id AND was.month = e.month - 1
-        LEFT JOIN balances AS now ON now.facility_id = e.facility_id AND now.month = e.month
-        """,
-        first=min(months, default=0),
-        last=max(months, default=0),
-    )
+        build.keep("events", _EVENTS, first=months[0], last=months[-1])
+        build.define("new_events", "FROM events WHERE month IN $new", new=memory.new)
+        if problems := list(_misfits(build)):
+            yield from problems
+            return
+        doubts = (f"SELECT DISTINCT month, {n}, facility_id FROM ({sql})" for n, sql in enumerate(_DOUBTS.values()))
+        memory.add(build.rows(f"FROM ({' UNION ALL '.join(doubts)}) WHERE month IN $new", new=memory.new))
+    for place, doubt in enumerate(_DOUBTS):
+        _warn(build, doubt, {facility for _, n, facility in memory.rows() if n == place})
+
+
+def _grounds(build: Build) -> dict[int, str]:
+    loans, events = build.window("facilities").contents, sorted(build.window("derecognitions").contents.items())
+    code = function_version(events_fit_their_facilities.find)
+    return {month: digest(code, loans.get(month - 1), [e for e in events if e[0] <= month]) for month in loans}
+
+
+def _misfits(build: Build) -> Iterator[Problem]:
     yield from offending_rows(
         build,
         DERECOGNITIONS,
@@ -90,7 +110,7 @@ def events_fit_their_facilities(build: Build) -> Iterator[Problem]:
         "the facility has no row in the month of the event, nor in the one before",
         "Correct the id, which must match facilities exactly, or the date. If the loan came and went between two "
         "extracts, or left before the first, it never had a provision here: leave the event out.",
-        "SELECT source_file, source_row, facility_id || ' on ' || date AS value FROM events WHERE NOT known",
+        "SELECT source_file, source_row, facility_id || ' on ' || date AS value FROM new_events WHERE NOT known",
     )
     yield from offending_rows(
         build,
@@ -102,24 +122,18 @@ def events_fit_their_facilities(build: Build) -> Iterator[Problem]:
         SELECT
             source_file, source_row,
             format('{}: {:.2f} of {:.2f}', facility_id, sum(amount) OVER same, balance) AS value
-        FROM events
+        FROM new_events
         WINDOW same AS (PARTITION BY facility_id, month)
         QUALIFY sum(amount) OVER same > balance * (1 + 1e-12) + 0.005
         """,
     )
-    yield from offending_rows(
-        build,
-        DERECOGNITIONS,
-        "proceeds",
-        "a sale has no proceeds",
-        "Give the price. Write 0 if it was nothing.",
-        "SELECT *, facility_id AS value FROM derecognitions WHERE kind = 'sale' AND proceeds IS NULL",
-    )
-    for sql, doubt in _DOUBTS:
-        ((count, example),) = build.rows(f"SELECT count(DISTINCT facility_id), min(facility_id) FROM ({sql})")
-        if count:
-            build.warn(f"derecognitions: for {example}{f' and {count - 1:,} more' if count > 1 else ''}, {doubt}")
+
+
+def _warn(build: Build, doubt: str, facilities: Set[str]) -> None:
+    if facilities:
+        more = f" and {len(facilities) - 1:,} more" if len(facilities) > 1 else ""
+        build.warn(f"derecognitions: for {min(facilities)}{more}, {doubt}")
 
 
 INPUTS = [DERECOGNITIONS]
-RULES = [events_fit_their_facilities]
+RULES = [events_are_sound, events_fit_their_facilities]
