@@ -4,6 +4,7 @@ Workers only write new data files. The coordinator alone commits and publishes, 
 half written is never seen, and Dask gives it to another.
 """
 
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
@@ -28,6 +29,7 @@ from risk_pipeline.warehouse.table import Table
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_WITHOUT_WORKERS = 60
+_CLIENT_LOG = logging.getLogger("distributed.client")
 
 
 class Cluster:
@@ -38,6 +40,33 @@ class Cluster:
         self._client: Any = None
 
     def run_jobs(self, jobs: Sequence[Job]) -> Iterator[Entry]:
+        try:
+            yield from self._run_jobs(jobs)
+        except Exception as error:
+            # Dask raises many kinds of error for this, depending on what it was doing.
+            if not self._is_lost():
+                raise
+            raise self._lost() from error
+
+    def close(self) -> None:
+        if self._client:
+            self._client.close()
+            _CLIENT_LOG.removeFilter(self._is_news)
+
+    def _is_lost(self) -> bool:
+        return self._client is not None and self._client.status != "running"
+
+    def _is_news(self, _: logging.LogRecord) -> bool:
+        """Dask's attempts to reconnect end in tracebacks, which would bury the run's own message."""
+        return not self._is_lost()
+
+    def _lost(self) -> PipelineError:
+        return PipelineError(
+            f"The Dask scheduler at {self._scheduler} stopped answering. Start it and its workers, and run again: the "
+            "run goes on from what it had committed."
+        )
+
+    def _run_jobs(self, jobs: Sequence[Job]) -> Iterator[Entry]:
         client, table = self._connected(), jobs[0].table
         # A table travels by name, and the worker proves that it has the same code and libraries behind it.
         futures = client.map(
@@ -54,12 +83,8 @@ class Cluster:
             for future in futures:
                 yield self._result(future)
         finally:
-            if client.status == "running":
+            if not self._is_lost():
                 client.cancel(futures)
-
-    def close(self) -> None:
-        if self._client:
-            self._client.close()
 
     def _connected(self) -> Any:
         if self._client is None:
@@ -74,6 +99,7 @@ class Cluster:
                     f"The Dask scheduler at {self._scheduler} cannot be reached. Start it, or correct or remove "
                     "warehouse.scheduler in risk.toml."
                 ) from error
+            _CLIENT_LOG.addFilter(self._is_news)
             self._require_this_release()
         return self._client
 
@@ -90,6 +116,8 @@ class Cluster:
 
         last_seen = time.monotonic()
         while not future.done():
+            if self._is_lost():
+                raise self._lost()
             with suppress(TimeoutError, FutureCancelledError):
                 future.exception(timeout=2)  # unlike ``result``, it cannot raise a TimeoutError of the task's own
             if future.done() or self._client.nthreads():
