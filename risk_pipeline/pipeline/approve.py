@@ -15,6 +15,7 @@ from risk_pipeline.versions import running
 from risk_pipeline.warehouse.calendar import Approval
 from risk_pipeline.warehouse.closes import closed_months
 from risk_pipeline.warehouse.manifest import Entry
+from risk_pipeline.warehouse.soundness import require_sound
 
 
 def approve_estimate(
@@ -79,7 +80,7 @@ def _ready(session: Session, approval: Approval) -> dict[str, Entry]:
                 "Use `risk-pipeline run`, and look at the estimate again before you approve it."
             )
     entries = {table.name: found.manifest.entries[table.name, month] for table in tables}
-    session.survey.require_sound(entries.values())
+    require_sound(session.manifest, entries.values())
     return entries
 
 

@@ -28,6 +28,7 @@ from risk_pipeline.warehouse.closes import Close, closed_months, closes, find_cl
 from risk_pipeline.warehouse.files import flush
 from risk_pipeline.warehouse.manifest import Entry, Manifest, Partition
 from risk_pipeline.warehouse.planner import State
+from risk_pipeline.warehouse.soundness import require_sound
 
 
 def close_month(
@@ -45,7 +46,7 @@ def close_month(
         live, states = {p for p, entry in own.items() if entry is manifest.entries.get(p)}, found.states()
         _require_closable(session, month, states, live, allow_unassessed)
         held = [*context.items(), *((p, e) for one in frozen for p, e in _of_approved(one).items())]
-        session.survey.require_sound(entry for _, entry in held)
+        require_sound(session.manifest, (entry for _, entry in held))
         journal = journal_of_a_close(session, month, states) if ("ecl", month) in own else None
         _say_what_is_open(session, month, own)
         session.log_changes()

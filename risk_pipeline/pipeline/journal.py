@@ -19,6 +19,7 @@ from risk_pipeline.warehouse.closes import Close
 from risk_pipeline.warehouse.files import flush
 from risk_pipeline.warehouse.manifest import Entry, Partition
 from risk_pipeline.warehouse.planner import State
+from risk_pipeline.warehouse.soundness import require_sound
 from risk_pipeline.warehouse.sql import read_parquet
 
 COLUMNS = ("entity", "account", "cause", "debit", "credit")
@@ -64,7 +65,7 @@ def _movements(session: Session, months: range, states: States) -> Mapping[Parti
     current = {
         p: e for p, e in manifest.entries.items() if p[0] in names and p in states and states[p].state == "current"
     }
-    session.survey.require_sound(current.values())
+    require_sound(session.manifest, current.values())
     entries = {partition: entry.located(manifest.folder) for partition, entry in current.items()}
     if due := [month for month in months if any((name, month) not in entries for name in names)]:
         session.listener.note(f"Working out the movements of {describe_months(due)} for the journal.")

@@ -8,11 +8,12 @@ from risk_pipeline.home import Home
 from risk_pipeline.months import month_label
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.pack import approval_packs
-from risk_pipeline.pipeline.survey import DamagedFileError, Survey, survey
+from risk_pipeline.pipeline.survey import Survey, survey
 from risk_pipeline.report.attention import attention
 from risk_pipeline.report.findings import decisions, ranked, short_list
 from risk_pipeline.report.source import Source
 from risk_pipeline.warehouse.catalog import open_catalog
+from risk_pipeline.warehouse.soundness import DamagedFileError
 
 _UNSOUND = "The inputs or settings now have problems, so these figures may be out of date. See `check`."
 

@@ -27,6 +27,7 @@ from risk_pipeline.warehouse.closes import closes
 from risk_pipeline.warehouse.manifest import Entry, Partition
 from risk_pipeline.warehouse.planner import State
 from risk_pipeline.warehouse.scratch import remove_abandoned_scratch
+from risk_pipeline.warehouse.soundness import require_sound
 from risk_pipeline.warehouse.table import Table
 
 
@@ -65,7 +66,7 @@ class Session:
     def build(self, needed: Mapping[Table, Sequence[int]], forced: Sequence[int] = ()) -> dict[Table, list[int]]:
         """Builds what is missing or stale of ``needed``, which lists upstream first, and returns what that was."""
         due = self.due(needed, forced)
-        self.survey.require_sound(self._read_by(due, forced))
+        require_sound(self.manifest, self._read_by(due, forced))
         note_causes(
             self.manifest, {p: s.reason.removeprefix("upstream: ") for p, s in due.items() if s.state == "stale"}
         )

@@ -1,6 +1,6 @@
 """A home as it stands: its settings, its inputs read and validated, and the state of every table. Changes nothing."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,22 +27,18 @@ from risk_pipeline.pipeline.own_tables import load_graph
 from risk_pipeline.settings import Settings, load_settings
 from risk_pipeline.warehouse.builder import RunJobs
 from risk_pipeline.warehouse.calendar import Approval, Calendar
-from risk_pipeline.warehouse.catalog import MEND
-from risk_pipeline.warehouse.cleanup import corrupt_files, damaged_files
+from risk_pipeline.warehouse.cleanup import damaged_files
 from risk_pipeline.warehouse.closes import altered_files
 from risk_pipeline.warehouse.duck import Connection, Pool, connect
 from risk_pipeline.warehouse.files import content_of
 from risk_pipeline.warehouse.graph import Graph
-from risk_pipeline.warehouse.manifest import Entry, Manifest, Partition
+from risk_pipeline.warehouse.manifest import Manifest, Partition
 from risk_pipeline.warehouse.partition import Job, build_partition
 from risk_pipeline.warehouse.planner import Planner, State
 from risk_pipeline.warehouse.scratch import scratch_folder
+from risk_pipeline.warehouse.soundness import require_sound
 from risk_pipeline.warehouse.sql import read_parquet
 from risk_pipeline.warehouse.table import Table
-
-
-class DamagedFileError(BadInputError):
-    """A data file no longer has its checksum."""
 
 
 @dataclass(frozen=True)
@@ -120,23 +116,13 @@ class Survey:
                 states[table.name, month] = State("missing", why)
         return states
 
-    def require_sound(self, entries: Iterable[Entry]) -> None:
-        """Reads every byte of those files that no close holds yet. The others are as their seals say."""
-        manifest, pinned = self.manifest, self.manifest.records("pinned")
-        files = {file: checksum for entry in entries for file, checksum in entry.checksums.items()}
-        if altered := sorted(altered_files(manifest).keys() & files):
-            raise DamagedFileError(f"warehouse/{altered[0]} is damaged. {MEND}")
-        if damaged := corrupt_files(manifest.folder, {file: files[file] for file in files if file not in pinned}):
-            raise DamagedFileError(
-                f"warehouse/{damaged[0]} is damaged. Delete it if it is there, and `risk-pipeline run` builds it again."
-            )
-
     def require_sound_month(self, month: int | None) -> None:
         """What a month's figures are read from: it, the one before, and the small tables' past. None is the latest."""
         entries = {p: e for p, e in self.manifest.entries.items() if p[0] in self.graph and self.planner.intact(e)}
         last = max((m for name, m in entries if self.graph[name].headline), default=0) if month is None else month
         small = {table.name for table in self.graph if table.past_is_closed}
-        self.require_sound(e for (name, m), e in entries.items() if m <= last and (m >= last - 1 or name in small))
+        read = (e for (name, m), e in entries.items() if m <= last and (m >= last - 1 or name in small))
+        require_sound(self.manifest, read)
 
     def enabled(self, tables: Sequence[Table]) -> list[Table]:
         """Those that are not an absent input or in a skipped group."""

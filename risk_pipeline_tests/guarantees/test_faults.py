@@ -104,10 +104,11 @@ def test_a_moved_or_copied_home_reads_its_own_files_from_any_folder(bank, tmp_pa
 def test_a_flipped_bit_reaches_no_report_journal_or_later_month(two_months_behind, small_loan_book):
     home = two_months_behind
     (file,) = (home.warehouse / "ecl").glob("2016-02-*")
+    ((loan,),) = rows(home, "SELECT min(facility_id) FROM ecl WHERE reporting_date = '2016-02-29'")
     data = bytearray(file.read_bytes())
     data[len(data) // 3] ^= 0x10
     file.write_bytes(data)
-    for arguments in (["report"], ["journal"], ["notes", "--from", "2016-02"]):
+    for arguments in (["report"], ["journal"], ["notes", "--from", "2016-02"], ["explain", loan]):
         assert f"{file.name} is damaged" in cli(*arguments, home=home, status=2).stderr
     with pytest.raises(BadInputError, match=f"{file.name} is damaged. Delete it"):
         build(home)

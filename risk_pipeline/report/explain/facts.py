@@ -11,6 +11,7 @@ from risk_pipeline.report.source import Source
 from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.closes import find_close
 from risk_pipeline.warehouse.manifest import Manifest
+from risk_pipeline.warehouse.soundness import require_sound
 from risk_pipeline.warehouse.sql import Sql
 
 _OBLIGOR_TABLES = ("group_view", "obligor_pd", "defaulted_loss_rates")
@@ -82,6 +83,8 @@ def explain(
         if month is None or month not in built:
             has = f"There are PDs for {describe_months(built)}" if built else "No obligor has a PD yet"
             raise BadInputError(f"There is nothing to explain in that month. {has}; see `risk-pipeline status`.")
+        if not closed:
+            _require_sound(Manifest(home.warehouse), month)
         source = Source(connection, month)
         found = source.rows(
             "SELECT facility_id, obligor_id FROM $now.facilities WHERE $id IN (facility_id, obligor_id) ORDER BY 1",
@@ -104,6 +107,13 @@ def explain_facilities(source: Source, ids: list[str]) -> dict[str, Explanation]
         {r["facility_id"]: (r["obligor_id"], [r["facility_id"]]) for r in source.rows(owners, ids=ids)} if ids else {}
     )
     return {told.id: told for told in _explained(source, wanted) if _is_whole(told)} if wanted else {}
+
+
+def _require_sound(manifest: Manifest, month: int) -> None:
+    recent = {"facilities", *_TOLD, *(table for _, table in _FACILITY_LISTS)}
+    past = {"pd_calibration", "status_changes", "past_due_reviews", "derecognition_results"}
+    read = [(table, m) for table, m in manifest.entries if table in past or (table in recent and m >= month - 1)]
+    require_sound(manifest, (manifest.entries[table, m] for table, m in read if m <= month))
 
 
 def _is_whole(told: Explanation) -> bool:
