@@ -36,7 +36,8 @@ def check_out_release(folder):
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
     with tarfile.open(fileobj=BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "risk_pipeline"], check=True)
+    for code in (folder, ROOT):  # as an installation is, even under PYTHONDONTWRITEBYTECODE
+        subprocess.run([sys.executable, "-m", "compileall", "-q", code / "risk_pipeline"], check=True)
     return folder
 
 
