@@ -21,6 +21,7 @@ from risk_pipeline.home import Home
 from risk_pipeline.pipeline.session import open_session
 from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.duck import connect
+from risk_pipeline.warehouse.files import PARQUET_OPTIONS
 
 AMOUNTS = ["drawn", "committed", "overdue", "credit_balance"]
 
@@ -77,7 +78,7 @@ def flags_in_pandas(files, folder):
 
 
 def flags_in_the_pipeline(home):
-    """The CPU seconds of each table between the group view and the flags, and the group view's files."""
+    """The CPU seconds of each table between the group view and the flags, and the group view as plain files."""
     with open_session(home) as session:
         session.build(session.survey.needs([group_view]))
         seconds = {}
@@ -87,7 +88,11 @@ def flags_in_the_pipeline(home):
                 seconds[table.name] = time.process_time() - start
         session.finish()
         entries = [session.manifest.entries[group_view.name, month] for month in session.planner.schedule(group_view)]
-        return seconds, [session.manifest.folder / file for entry in entries for file in entry.files]
+    files = [home.root / f"group-view-{place}.parquet" for place in range(len(entries))]
+    with connect() as connection:  # The warehouse's own files leave out usual values.
+        for entry, file in zip(entries, files, strict=True):
+            connection.execute(f"COPY (FROM {entry.located(home.warehouse).relation}) TO '{file}' ({PARQUET_OPTIONS})")
+    return seconds, files
 
 
 def main():
