@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,11 @@ from risk_pipeline.months import describe_months, parse_month
 from risk_pipeline.pipeline.audit import next_entry, read_log
 from risk_pipeline.warehouse.catalog import files_of_catalog, open_catalog
 from risk_pipeline.warehouse.closes import Close, altered_files, closes, is_as_pinned
-from risk_pipeline.warehouse.files import flush, sha256, stamp
-from risk_pipeline.warehouse.manifest import Manifest
+from risk_pipeline.warehouse.duck import connect
+from risk_pipeline.warehouse.files import PARQUET_OPTIONS, checksum, flush, sha256, stamp
+from risk_pipeline.warehouse.manifest import Entry, Manifest
+from risk_pipeline.warehouse.soundness import require_sound
+from risk_pipeline.warehouse.sql import literal
 
 
 def require_closes_known(manifest: Manifest) -> None:
@@ -123,15 +126,26 @@ def mend_closed_files(manifest: Manifest) -> None:
         if not live or live.content != facts["content"] or file in live.files:
             continue
         if len(live.files) == facts["parts"] == 1:
-            ((source, checksum),) = live.checksums.items()
-            draft = shutil.copyfile(manifest.folder / source, (manifest.folder / file).with_suffix(".draft"))
-            flush(draft)
-            mended = facts | {"checksum": checksum} | _sealed(draft)
+            require_sound(manifest, [live])
+            draft = (manifest.folder / file).with_suffix(".draft")
+            _restore(live.located(manifest.folder), facts, draft)
+            mended = facts | {"checksum": checksum(draft)} | _sealed(draft)
             line = f"warehouse/{file} is restored from a rebuild with the same rows (SHA-256 {mended['sha256']})"
             manifest.commit(
                 pinned={file: mended}, audit=next_entry(manifest, "repair", [line], month=facts["month"]).record
             )
             draft.replace(manifest.folder / file)
+
+
+def _restore(live: Entry, facts: Mapping[str, Any], target: Path) -> None:
+    """Other bytes get every usual value written out, since the close may read them by another version's rules."""
+    (source,) = map(Path, live.files)
+    if is_as_pinned(source, facts):
+        shutil.copyfile(source, target)
+    else:
+        with closing(connect()) as connection:
+            connection.execute(f"COPY (FROM {live.relation}) TO {literal(target)} ({PARQUET_OPTIONS})")
+    flush(target)
 
 
 def _sealed(path: Path) -> dict[str, str]:

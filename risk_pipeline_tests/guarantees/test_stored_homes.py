@@ -15,12 +15,13 @@ import pytest
 from risk_pipeline.assets import TABLES
 from risk_pipeline.home import Home
 from risk_pipeline.months import parse_month
-from risk_pipeline.pipeline.closed_files import seal_faults
+from risk_pipeline.pipeline.closed_files import mend_closed_files, seal_faults
 from risk_pipeline.pipeline.diff import diff_month
 from risk_pipeline.report.explain.facts import explain
 from risk_pipeline.report.write import write_report
 from risk_pipeline.settings import Settings
 from risk_pipeline.settings.usage import flatten
+from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.closes import find_close
 from risk_pipeline.warehouse.manifest import Manifest
 from risk_pipeline_tests.kit import build, states
@@ -70,3 +71,29 @@ def test_a_stored_home_opens_whole_and_goes_on(archive, tmp_path):
     assert not list(seal_faults(manifest, find_close(manifest, CLOSED)))
     assert write_report(home, CLOSED, closed=True).exists()
     assert explain(home, "C0000001", CLOSED, closed=True).facilities
+
+
+def test_a_closed_file_of_an_earlier_format_is_restored_with_its_true_numbers(tmp_path):
+    """Today's files leave out usual values, which the views of an earlier close would not put back."""
+    with tarfile.open(STORED / "format-2.tar.xz") as packed:
+        packed.extractall(tmp_path, filter="data")
+    home = Home(tmp_path)
+
+    def as_closed():
+        with open_catalog(home, CLOSED) as client:
+            return [client.execute(f"FROM {table} ORDER BY ALL").fetchall() for table in ("exposures", "ecl")]
+
+    booked = as_closed()
+    build(home)
+    manifest = Manifest(home.warehouse)
+    lost = [
+        file
+        for file, facts in manifest.records("pinned").items()
+        if facts.get("table") in ("exposures", "ecl")
+        and manifest.entries[facts["table"], facts["month"]].content == facts["content"]
+    ]
+    assert lost
+    for file in lost:
+        (home.warehouse / file).unlink()
+    mend_closed_files(manifest)
+    assert as_closed() == booked
