@@ -15,12 +15,12 @@ from risk_pipeline.pipeline.aside import aside
 from risk_pipeline.pipeline.compare import comparing
 from risk_pipeline.pipeline.session import Session
 from risk_pipeline.report.export import write_safe_csv
+from risk_pipeline.warehouse.build import Upstream
 from risk_pipeline.warehouse.closes import Close
 from risk_pipeline.warehouse.files import flush
 from risk_pipeline.warehouse.manifest import Entry, Partition
 from risk_pipeline.warehouse.planner import State
 from risk_pipeline.warehouse.soundness import require_sound
-from risk_pipeline.warehouse.sql import read_parquet
 
 COLUMNS = ("entity", "account", "cause", "debit", "credit")
 
@@ -50,8 +50,10 @@ def journal_of_a_close(session: Session, month: int, states: States) -> Journal 
     entries = _movements(session, months, states)
     with comparing(found) as connection:
         for name in (MOVEMENTS, TRANSFERS) if months else ():
-            files = [Path(file) for (table, _), entry in entries.items() if table == name for file in entry.files]
-            connection.execute(f"CREATE VIEW {name} AS FROM {read_parquet(files)}")
+            own = {m: entry for (table, m), entry in entries.items() if table == name}
+            files, usual = {m: [*map(Path, e.files)] for m, e in own.items()}, {m: e.usual for m, e in own.items()}
+            rows = Upstream(found.graph[name].columns, files, usual=usual)
+            connection.execute(f"CREATE VIEW {name} AS {rows.select()}")
         tables = Tables(connection, {**states, **dict.fromkeys(entries, State("current"))})
         journal = work_out(found.home, session.manifest, tables, month, found.settings.ledger.accounts)
     for remark in journal.remarks:

@@ -22,7 +22,7 @@ class Hashed:
     versions: str
     columns: Sequence[str]
     files: Sequence[Path] = ()
-    """If they are still there."""
+    """If they are still there. They are compared as stored, so this is for inputs and estimates, which store all."""
 
 
 def hash_algorithm(versions: str) -> str:
