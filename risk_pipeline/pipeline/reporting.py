@@ -13,6 +13,7 @@ from risk_pipeline.report.attention import attention
 from risk_pipeline.report.findings import decisions, ranked, short_list
 from risk_pipeline.report.source import Source
 from risk_pipeline.warehouse.catalog import open_catalog
+from risk_pipeline.warehouse.closes import altered_files
 from risk_pipeline.warehouse.soundness import DamagedFileError
 
 _UNSOUND = "The inputs or settings now have problems, so these figures may be out of date. See `check`."
@@ -56,6 +57,8 @@ def findings_in_brief(found: Survey, last: int | None, whole: bool, said: Sequen
         return []
     with open_catalog(found.home) as connection:
         source = Source(connection, month)
+        if damaged := bool(altered_files(found.manifest)):
+            source.leave_out_closes()
         items, names = ranked(attention(source, [] if whole else _staleness(found, month))), source.names
     shown, label = short_list(items), month_label(month)
     lines = [f"What needs a decision in {label}, by the money at stake:"] * bool(shown)
@@ -70,6 +73,8 @@ def findings_in_brief(found: Survey, last: int | None, whole: bool, said: Sequen
         lines.append(f"The report of {label} lists all its findings, with {' and '.join(rest)}.")
     if rest or unsaid:
         lines.append('For those of every month, use `risk-pipeline query "FROM meta.warnings"`.')
+    if damaged:
+        lines.append("Restatements of closed months are not listed, since a file of a close is damaged or missing.")
     return lines
 
 

@@ -115,6 +115,10 @@ class Source:
             self._meta[table] = [row for row in rows if row.get("reporting_date", last) <= last]
         return self._meta[table]
 
+    def leave_out_closes(self) -> None:
+        """From here on, no closed month has any rows."""
+        self._closed = set()
+
     def months(self, period: str, table: str) -> list[int]:
         """The months of the period in which the table has rows."""
         built = self.built.get(table, {})

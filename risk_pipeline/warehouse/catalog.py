@@ -54,7 +54,9 @@ class View:
         if readable:
             select = " UNION ALL BY NAME ".join(_select(part, home) for part in self.parts)
         else:
-            select = _refusal(columns, f"A data file of {self.schema}.{self.name} is damaged.")
+            gone = [file for part in self.parts for file in part.files if not (home / "warehouse" / file).exists()]
+            fault = f"is missing: warehouse/{gone[0]}" if gone else "is damaged"
+            select = _refusal(columns, f"A data file of {self.schema}.{self.name} {fault}.")
         return [
             f"CREATE VIEW {view} AS {select}",
             f"COMMENT ON VIEW {view} IS {literal(self.description)}",

@@ -171,6 +171,17 @@ def test_verify_finds_a_restatement_and_damage_and_a_forced_run_mends_it(tiny_ba
     assert contents(bank) == before
 
 
+def test_a_run_still_gives_its_findings_when_a_closed_file_cannot_be_restored(tiny_bank):
+    close_month(tiny_bank, parse_month("2015-03"), allow_unassessed=True)
+    (lost,) = (tiny_bank.warehouse / "ecl").glob("2015-03-*")
+    lost.unlink()
+    ran = cli("run", home=tiny_bank)
+    assert "Built" in ran.stdout and f"{lost.name} is missing" in ran.stderr
+    assert "What needs a decision in 2015-04" in ran.stderr
+    assert "Restatements of closed months are not listed" in ran.stderr
+    assert lost.name in cli("report", home=tiny_bank, status=1).stderr
+
+
 def test_an_estimate_is_used_only_from_its_approval_and_a_restatement_of_it_warns(bank):
     set_setting(bank, "require_approval", True)
     write_input(
