@@ -120,21 +120,24 @@ def seal_faults(manifest: Manifest, close: Close) -> Iterator[str]:
 
 def mend_closed_files(manifest: Manifest) -> None:
     """Restores a damaged file of a closed month from the live one, where that has exactly the same rows."""
+    pinned, sources = manifest.records("pinned"), {}
     for file in altered_files(manifest, thorough=True):
-        facts = manifest.records("pinned")[file]
+        facts = pinned[file]
         live = manifest.entries.get((facts["table"], facts["month"])) if "table" in facts else None
         if not live or live.content != facts["content"] or file in live.files:
             continue
         if len(live.files) == facts["parts"] == 1:
-            require_sound(manifest, [live])
-            draft = (manifest.folder / file).with_suffix(".draft")
-            _restore(live.located(manifest.folder), facts, draft)
-            mended = facts | {"checksum": checksum(draft)} | _sealed(draft)
-            line = f"warehouse/{file} is restored from a rebuild with the same rows (SHA-256 {mended['sha256']})"
-            manifest.commit(
-                pinned={file: mended}, audit=next_entry(manifest, "repair", [line], month=facts["month"]).record
-            )
-            draft.replace(manifest.folder / file)
+            sources[file] = live
+    require_sound(manifest, sources.values())
+    for file, live in sources.items():
+        facts, draft = pinned[file], (manifest.folder / file).with_suffix(".draft")
+        _restore(live.located(manifest.folder), facts, draft)
+        mended = facts | {"checksum": checksum(draft)} | _sealed(draft)
+        line = f"warehouse/{file} is restored from a rebuild with the same rows (SHA-256 {mended['sha256']})"
+        manifest.commit(
+            pinned={file: mended}, audit=next_entry(manifest, "repair", [line], month=facts["month"]).record
+        )
+        draft.replace(manifest.folder / file)
 
 
 def _restore(live: Entry, facts: Mapping[str, Any], target: Path) -> None:

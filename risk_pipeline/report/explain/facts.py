@@ -110,10 +110,11 @@ def explain_facilities(source: Source, ids: list[str]) -> dict[str, Explanation]
 
 
 def _require_sound(manifest: Manifest, month: int) -> None:
-    recent = {"facilities", *_TOLD, *(table for _, table in _FACILITY_LISTS)}
-    past = {"pd_calibration", "status_changes", "past_due_reviews", "derecognition_results"}
-    read = [(table, m) for table, m in manifest.entries if table in past or (table in recent and m >= month - 1)]
-    require_sound(manifest, (manifest.entries[table, m] for table, m in read if m <= month))
+    first = dict.fromkeys(("facilities", *_TOLD), month - 1)
+    first |= {table: 0 if period == "past" else month - 1 for period, table in _FACILITY_LISTS}
+    first |= dict.fromkeys(("pd_calibration", "status_changes", "past_due_reviews"), 0)
+    read = (entry for (table, m), entry in manifest.entries.items() if table in first and first[table] <= m <= month)
+    require_sound(manifest, read)
 
 
 def _is_whole(told: Explanation) -> bool:
