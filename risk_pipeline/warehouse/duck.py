@@ -84,6 +84,7 @@ class Pool:
         self._threads = settings.threads or cores or 1
         self._spill = spill
         self._connections: dict[tuple[int, int], list[Connection]] = {}
+        self._at_work: set[ThreadPoolExecutor] = set()
 
     def map(
         self,
@@ -116,21 +117,29 @@ class Pool:
                     held.callback(idle.put, idle.get())
                 return work(self._sized(1, 1)[0], item)
 
-        executor = ThreadPoolExecutor(width)
+        self._at_work.add(executor := ThreadPoolExecutor(width))
         try:
             yield from executor.map(borrow, items)
         except BaseException:
-            executor.shutdown(wait=False, cancel_futures=True)
-            for connection in chain(*self._connections.values()):
-                connection.interrupt()
+            self._stop(executor)
             raise
         finally:
             executor.shutdown()
+            self._at_work.discard(executor)
 
     def close(self) -> None:
+        """Work is still going on if whoever was taking its results has failed."""
+        while self._at_work:
+            self._stop(self._at_work.pop())
         while self._connections:
             for connection in self._connections.popitem()[1]:
                 connection.close()
+
+    def _stop(self, executor: ThreadPoolExecutor) -> None:
+        executor.shutdown(wait=False, cancel_futures=True)
+        for connection in chain(*self._connections.values()):
+            connection.interrupt()
+        executor.shutdown()
 
     def _sized(self, width: int, threads: int) -> list[Connection]:
         """Those of other sizes stay open and idle, since yearly and monthly tables take turns."""

@@ -1,5 +1,6 @@
 """The threads and the memory that each piece of work gets."""
 
+import threading
 import time
 from contextlib import closing
 
@@ -52,3 +53,25 @@ def test_only_large_pieces_get_more_than_one_thread(tmp_path, sizes, threads):
 
     with closing(Pool(WarehouseSettings(memory_limit="4GiB", threads=4), tmp_path)) as pool:
         assert set(pool.map(work, sizes, size=int)) == {threads}
+
+
+def test_an_error_of_whoever_takes_the_results_stops_the_work_and_is_the_one_raised(tmp_path):
+    begun, busy = [], threading.Event()
+
+    def work(connection, item):
+        begun.append(item)
+        if item:
+            busy.set()
+            connection.execute("SELECT sum(hash(range)) FROM range(2000000000)").fetchall()
+
+    def take():
+        with closing(Pool(WarehouseSettings(memory_limit="4GiB", threads=2), tmp_path)) as pool:
+            results = pool.map(work, range(8))
+            next(results)
+            busy.wait()
+            time.sleep(0.05)
+            raise OSError("the disk is full")
+
+    with pytest.raises(OSError, match="the disk is full"):
+        take()
+    assert max(begun) <= 2
