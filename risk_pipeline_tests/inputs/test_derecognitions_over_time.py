@@ -61,3 +61,20 @@ def test_a_corrected_balance_is_set_against_the_next_months_events(tmp_path):
     for _ in range(2):
         with pytest.raises(BadInputError, match=r"40\.00 of 30\.00"):
             checked(home)
+
+
+def test_a_facility_that_comes_back_is_set_against_its_last_row(tmp_path):
+    def without_a_in_february_and_march(months, totals):
+        away = {end("2024-02"), end("2024-03")}
+        return [r for r in loans(months, a=totals) if r["facility_id"] != "a" or r["reporting_date"] not in away]
+
+    waiting = EVENTS + "2030-01-01,b,sale,1,1\n"
+    home = make_home(tmp_path, facilities=without_a_in_february_and_march(MONTHS[:3], [0] * 4), derecognitions=waiting)
+    assert checked(home) == []
+    write_input(home, "facilities", without_a_in_february_and_march(MONTHS, [0, 0, 0, 9]))
+    assert "for a, written_off in facilities rose" in checked(home)[0]
+    write_input(home, "facilities", without_a_in_february_and_march(MONTHS, [9, 0, 0, 9]))
+    assert checked(home) == []
+    write_input(home, "facilities", without_a_in_february_and_march(MONTHS, [0, 0, 0, 9]))
+    write_input(home, "derecognitions", waiting + "2024-02-10,a,write_off,9,\n")
+    assert checked(home) == []

@@ -1,6 +1,6 @@
 """Write-offs and sales."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 
 from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import Field, InputSpec, codes, offending_rows, rule
@@ -34,7 +34,7 @@ _EVENTS = """
     LEFT JOIN theirs AS was ON was.facility_id = e.facility_id AND was.month = e.month - 1
     LEFT JOIN theirs AS now ON now.facility_id = e.facility_id AND now.month = e.month
 """
-# What to say, and of which facilities and months. Each may read a month's facilities, last month's, and earlier events.
+# What to say, and of which facilities and months. Each may read the balances, and this month's events or earlier ones.
 _DOUBTS = {
     "most of the balance left the books, but drawn in facilities did not fall. It must be net of the event.": """
         FROM events WHERE amount > balance / 2 AND new_balance >= balance
@@ -50,13 +50,20 @@ _DOUBTS = {
     """,
     "written_off in facilities rose in a month without an event, so the movements show no write-off.": """
         FROM (
+            SELECT *, lag(month) OVER in_turn AS last_seen
             FROM balances WHERE facility_id IN (SELECT facility_id FROM balances WHERE written_off > 0)
             WINDOW in_turn AS (PARTITION BY facility_id ORDER BY month)
-            QUALIFY lag(month) OVER in_turn = month - 1 AND written_off > lag(written_off) OVER in_turn + 0.005
-        )
-        ANTI JOIN events USING (facility_id, month)
+            QUALIFY written_off > lag(written_off) OVER in_turn + 0.005
+        ) AS b
+        ANTI JOIN events AS e ON e.facility_id = b.facility_id AND e.month BETWEEN b.last_seen + 1 AND b.month
     """,
 }
+_BALANCES = "SELECT facility_id, month_index(reporting_date) AS month, drawn, written_off FROM $rows"
+_COMES_WITH_WRITE_OFFS = """
+    SELECT 1 FROM (FROM balances WHERE written_off > 0 AND month IN $new) AS now
+    ANTI JOIN balances AS was ON was.facility_id = now.facility_id AND was.month = now.month - 1
+    LIMIT 1
+"""
 
 
 @rule(DERECOGNITIONS)
@@ -80,11 +87,7 @@ def events_fit_their_facilities(build: Build) -> Iterator[Problem]:
     memory = Memory(build, FACILITIES.name, "derecognitions", _grounds(build))
     if memory.new:
         months = build.months("facilities")
-        build.define(
-            "balances",
-            "SELECT facility_id, month_index(reporting_date) AS month, drawn, written_off FROM $rows",
-            rows=build.part("facilities", *sorted({*memory.new, *(month - 1 for month in memory.new)})),
-        )
+        _define_balances(build, memory.new)
         build.keep("events", _EVENTS, first=months[0], last=months[-1])
         build.define("new_events", "FROM events WHERE month IN $new", new=memory.new)
         if problems := list(_misfits(build)):
@@ -96,10 +99,20 @@ def events_fit_their_facilities(build: Build) -> Iterator[Problem]:
         _warn(build, doubt, {facility for _, n, facility in memory.rows() if n == place})
 
 
+def _define_balances(build: Build, new: Sequence[int]) -> None:
+    """Of these months and the ones before them. A facility that may have come back needs all earlier months."""
+    needed = {*new, *(month - 1 for month in new)}
+    build.define("balances", _BALANCES, rows=build.part("facilities", *sorted(needed)))
+    earlier = {month for month in build.months("facilities") if month <= max(new)}
+    if earlier - needed and build.rows(_COMES_WITH_WRITE_OFFS, new=new):
+        build.define("balances", _BALANCES, rows=build.part("facilities", *sorted(earlier)))
+
+
 def _grounds(build: Build) -> dict[int, str]:
-    loans, events = build.window("facilities").contents, sorted(build.window("derecognitions").contents.items())
+    """A month's doubts rest on the facilities and the events up to it."""
+    inputs = [sorted(build.window(name).contents.items()) for name in ("facilities", "derecognitions")]
     code = function_version(events_fit_their_facilities.find)
-    return {month: digest(code, loans.get(month - 1), [e for e in events if e[0] <= month]) for month in loans}
+    return {month: digest(code, [[c for c in each if c[0] <= month] for each in inputs]) for month, _ in inputs[0]}
 
 
 def _misfits(build: Build) -> Iterator[Problem]:
