@@ -81,7 +81,8 @@ def main() -> None:
         library = type(error).__module__.lstrip("_").split(".")[0]
         if not isinstance(error, PipelineError | OSError) and library not in ("duckdb", "sqlalchemy", "sqlite3"):
             raise
-        print(f"Error: {getattr(error, 'orig', None) or error}", file=sys.stderr)
+        why = str(getattr(error, "orig", None) or error).removeprefix("Invalid Input Error: ")  # a view's own refusal
+        print(f"Error: {why}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInputError) else 1)
     except SystemExit as stop:
         if stop.code == 130:

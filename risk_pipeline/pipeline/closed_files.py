@@ -1,8 +1,7 @@
 """Looking after the files of closed months."""
 
-import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,8 @@ from risk_pipeline.months import describe_months, parse_month
 from risk_pipeline.pipeline.audit import next_entry, read_log
 from risk_pipeline.warehouse.catalog import files_of_catalog, open_catalog
 from risk_pipeline.warehouse.closes import Close, altered_files, closes, is_as_pinned
-from risk_pipeline.warehouse.duck import connect
-from risk_pipeline.warehouse.files import PARQUET_OPTIONS, checksum, flush, sha256, stamp
-from risk_pipeline.warehouse.manifest import Entry, Manifest
-from risk_pipeline.warehouse.soundness import require_sound
-from risk_pipeline.warehouse.sql import literal
+from risk_pipeline.warehouse.files import flush, sha256, stamp
+from risk_pipeline.warehouse.manifest import Manifest
 
 
 def require_closes_known(manifest: Manifest) -> None:
@@ -64,13 +60,13 @@ def seal(manifest: Manifest, close: Close, catalog: Path, files: Mapping[str, Ma
     """Writes a close's list of digests, and gives the ``pinned`` records of all the close's files."""
     known, folder = manifest.records("pinned"), manifest.folder
     pinned = {
-        f: known[f] if "sha256" in known.get(f, ()) else {**facts, **_sealed(folder / f)} for f, facts in files.items()
+        f: known[f] if "sha256" in known.get(f, ()) else {**facts, **sealed(folder / f)} for f, facts in files.items()
     }
     listed = folder / close.digests
     listed.write_text("".join(f"{pinned[file]['sha256']}  {file}\n" for file in sorted(pinned)), "utf-8", newline="\n")
     flush(listed)
     flush(listed.parent)
-    return pinned | {close.digests: _sealed(listed), close.catalog: _sealed(catalog)}
+    return pinned | {close.digests: sealed(listed), close.catalog: sealed(catalog)}
 
 
 def seal_lines(close: Close, pinned: Mapping[str, Any]) -> list[str]:
@@ -89,9 +85,9 @@ def keep_seals(manifest: Manifest) -> None:
         if close.digests not in pinned and catalog.exists():
             files = {file: pinned[file] for file in files_of_catalog(catalog)}
             if all(is_as_pinned(folder / file, facts) for file, facts in files.items()):
-                sealed = seal(manifest, close, catalog, files)
-                lines = [f"{close.name} of {close.record['written_at']} is sealed", *seal_lines(close, sealed)]
-                manifest.commit(pinned=sealed, audit=next_entry(manifest, "seal", lines, month=close.month).record)
+                seals = seal(manifest, close, catalog, files)
+                lines = [f"{close.name} of {close.record['written_at']} is sealed", *seal_lines(close, seals)]
+                manifest.commit(pinned=seals, audit=next_entry(manifest, "seal", lines, month=close.month).record)
     stamps = {file: stamp(folder / file) for file in manifest.records("pinned")}
     touched = {f: facts for f, facts in manifest.records("pinned").items() if facts.get("stamp") != stamps[f]}
     manifest.commit(pinned={f: v | {"stamp": stamps[f]} for f, v in touched.items() if is_as_pinned(folder / f, v)})
@@ -118,38 +114,5 @@ def seal_faults(manifest: Manifest, close: Close) -> Iterator[str]:
                     yield f"The manifest has another SHA-256 for warehouse/{file} than the audit log."
 
 
-def mend_closed_files(manifest: Manifest) -> None:
-    """Restores a damaged file of a closed month from the live one, where that has exactly the same rows."""
-    pinned, sources = manifest.records("pinned"), {}
-    for file in altered_files(manifest, thorough=True):
-        facts = pinned[file]
-        live = manifest.entries.get((facts["table"], facts["month"])) if "table" in facts else None
-        if not live or live.content != facts["content"] or file in live.files:
-            continue
-        if len(live.files) == facts["parts"] == 1:
-            sources[file] = live
-    require_sound(manifest, sources.values())
-    for file, live in sources.items():
-        facts, draft = pinned[file], (manifest.folder / file).with_suffix(".draft")
-        _restore(live.located(manifest.folder), facts, draft)
-        mended = facts | {"checksum": checksum(draft)} | _sealed(draft)
-        line = f"warehouse/{file} is restored from a rebuild with the same rows (SHA-256 {mended['sha256']})"
-        manifest.commit(
-            pinned={file: mended}, audit=next_entry(manifest, "repair", [line], month=facts["month"]).record
-        )
-        draft.replace(manifest.folder / file)
-
-
-def _restore(live: Entry, facts: Mapping[str, Any], target: Path) -> None:
-    """Other bytes get every usual value written out, since the close may read them by another version's rules."""
-    (source,) = map(Path, live.files)
-    if is_as_pinned(source, facts):
-        shutil.copyfile(source, target)
-    else:
-        with closing(connect()) as connection:
-            connection.execute(f"COPY (FROM {live.relation}) TO {literal(target)} ({PARQUET_OPTIONS})")
-    flush(target)
-
-
-def _sealed(path: Path) -> dict[str, str]:
+def sealed(path: Path) -> dict[str, str]:
     return {"stamp": stamp(path), "sha256": sha256(path)}

@@ -13,11 +13,12 @@ from risk_pipeline.pipeline.approvals import estimates_by_month, note_approvals
 from risk_pipeline.pipeline.audit import next_entry
 from risk_pipeline.pipeline.causes import forget_old_causes, note_causes
 from risk_pipeline.pipeline.cautions import cautions_by_concern, restating_settings
-from risk_pipeline.pipeline.closed_files import forgotten_closes, keep_seals, mend_closed_files, name_closed_catalogs
+from risk_pipeline.pipeline.closed_files import forgotten_closes, keep_seals, name_closed_catalogs
 from risk_pipeline.pipeline.intake import input_entries, store_inputs
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.provenance import as_record, changes_in_force, what_changed
 from risk_pipeline.pipeline.publish import publish
+from risk_pipeline.pipeline.repair import mend_closed_files
 from risk_pipeline.pipeline.survey import Survey, survey
 from risk_pipeline.settings.usage import flatten
 from risk_pipeline.versions import running
@@ -84,8 +85,12 @@ class Session:
         self.log_changes(surplus)
         note_approvals(self.planner, manifest)
         name_closed_catalogs(manifest)
-        if self._force:
-            mend_closed_files(manifest)
+        if self._force and (lost := mend_closed_files(manifest)):
+            more = f" and {len(lost) - 1:,} more" * (len(lost) > 1)
+            self._say(
+                f"This run cannot restore warehouse/{lost[0]}{more}: the rebuild differs from what was closed. Only a "
+                "backup has that."
+            )
         keep_seals(manifest)
         if restated := self._restated():
             self._say(

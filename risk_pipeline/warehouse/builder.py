@@ -17,6 +17,7 @@ from risk_pipeline.warehouse.graph import Graph
 from risk_pipeline.warehouse.manifest import Entry, Manifest, Overlay, Partition
 from risk_pipeline.warehouse.partition import Job
 from risk_pipeline.warehouse.planner import Planner
+from risk_pipeline.warehouse.schema import Column
 from risk_pipeline.warehouse.table import Table, Window
 
 RunJobs = Callable[[Sequence[Job]], Iterator[Entry]]
@@ -27,8 +28,18 @@ _SECONDS_BETWEEN_COMMITS = 5
 def schema_record(table: Table) -> dict[str, Any]:
     """A table's columns under their key in the manifest, which lets its files open whatever the code becomes."""
     columns = [[column.name, column.type, column.description] for column in table.columns]
-    key = digest(table.name, [column[:2] for column in columns])
-    return {key: {"description": table.description, "key": [c.name for c in table.key], "columns": columns}}
+    record = {"description": table.description, "key": [c.name for c in table.key], "columns": columns}
+    return {_schema_key(table.name, columns): record}
+
+
+def layouts_of(name: str, manifest: Manifest) -> list[list[Column]]:
+    """Each list of columns that a table has had in this warehouse."""
+    known = {key: record["columns"] for key, record in manifest.records("schema").items()}
+    return [[Column(*c) for c in columns] for key, columns in known.items() if key == _schema_key(name, columns)]
+
+
+def _schema_key(name: str, columns: Sequence[Sequence[str]]) -> str:
+    return digest(name, [column[:2] for column in columns])
 
 
 class Builder:

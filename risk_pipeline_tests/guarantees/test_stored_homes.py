@@ -15,8 +15,10 @@ import pytest
 from risk_pipeline.assets import TABLES
 from risk_pipeline.home import Home
 from risk_pipeline.months import parse_month
-from risk_pipeline.pipeline.closed_files import mend_closed_files, seal_faults
+from risk_pipeline.pipeline.closed_files import seal_faults
 from risk_pipeline.pipeline.diff import diff_month
+from risk_pipeline.pipeline.repair import mend_closed_files
+from risk_pipeline.pipeline.session import open_session
 from risk_pipeline.report.explain.facts import explain
 from risk_pipeline.report.write import write_report
 from risk_pipeline.settings import Settings
@@ -24,7 +26,7 @@ from risk_pipeline.settings.usage import flatten
 from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.closes import find_close
 from risk_pipeline.warehouse.manifest import Manifest
-from risk_pipeline_tests.kit import build, states
+from risk_pipeline_tests.kit import Heard, build, states
 
 STORED = Path(__file__).with_name("stored")
 CLOSED = parse_month("2015-02")
@@ -97,3 +99,25 @@ def test_a_closed_file_of_an_earlier_format_is_restored_with_its_true_numbers(tm
         (home.warehouse / file).unlink()
     mend_closed_files(manifest)
     assert as_closed() == booked
+
+
+def test_a_closed_file_is_restored_though_its_table_has_gained_columns_unless_its_rows_differ(tmp_path):
+    with tarfile.open(STORED / "format-1.tar.xz") as packed:
+        packed.extractall(tmp_path, filter="data")
+    home = Home(tmp_path)
+
+    def lose(table, month):
+        pinned = Manifest(home.warehouse).records("pinned").items()
+        (file,) = (file for file, facts in pinned if (facts.get("table"), facts.get("month")) == (table, month))
+        rows = duckdb.read_parquet(str(home.warehouse / file)).order("ALL")
+        kept = rows.columns, rows.fetchall()
+        (home.warehouse / file).unlink()
+        return file, kept
+
+    (january, rows), (restated, _) = lose("staging", CLOSED - 1), lose("obligors", CLOSED)
+    assert len(rows[0]) < len(next(table for table in TABLES if table.name == "staging").columns)
+    with open_session(home, heard := Heard(), force=True) as session:
+        session.build(session.survey.needs(session.survey.graph.tables), session.survey.axis)
+        session.finish()
+    assert lose("staging", CLOSED - 1) == (january, rows)
+    assert f"This run cannot restore warehouse/{restated}: " in heard.said
