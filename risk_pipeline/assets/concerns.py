@@ -23,3 +23,9 @@ UNBOOKED_OVERLAY = Concern(
     "provisions",
     mistake=True,
 )
+NO_COLLATERAL = Concern(
+    "high",
+    "The month has no collateral, so secured loans count as unsecured",
+    "Add the month's collateral, and run again.",
+    mistake=True,
+)

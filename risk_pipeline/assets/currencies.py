@@ -10,15 +10,16 @@ FX_RATES = same_month(INPUT_TABLES["fx_rates"])
 
 
 def with_rates(build: Build, rows: str) -> Sql:
-    """A month's rows, each with its ``currency`` filled in and the ``fx_rate`` that divides its amounts.
+    """The rows, each with its ``currency`` filled in and the ``fx_rate`` that divides its amounts.
 
-    The build must have the window ``FX_RATES``.
+    The build must have a window on the same months of ``fx_rates``, such as ``FX_RATES``.
     """
     sql = f"""(
         SELECT
             given.* REPLACE (coalesce(upper(given.currency), $currency) AS currency),
             if(upper(given.currency) <> $currency, rates.rate, 1) AS fx_rate
         FROM {rows} AS given
-        LEFT JOIN ({MONTH_RATES}) AS rates ON rates.currency = upper(given.currency)
+        LEFT JOIN ({MONTH_RATES}) AS rates
+            ON rates.currency = upper(given.currency) AND rates.reporting_date = given.reporting_date
     )"""
     return Sql(build.bind(sql, currency=build.settings.currency))

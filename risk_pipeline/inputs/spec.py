@@ -114,7 +114,7 @@ class Rule:
     Many small months are then asked at once, since planning a query costs more than running it.
     """
     of_settings: bool = False
-    """Whether its warnings are about the settings, and so belong to no input."""
+    """Whether its warnings belong to no input's month: they are about the settings, or a table repeats them."""
     looks_back: bool = False
     """Whether a monthly rule also sees the month before: the last one in which its first input has rows."""
     own_rows: bool = False

@@ -8,6 +8,7 @@ from risk_pipeline.pipeline.survey import Survey
 from risk_pipeline.warehouse.duck import Connection, connect_for_work, memory_bytes, one_row
 from risk_pipeline.warehouse.graph import Graph
 from risk_pipeline.warehouse.manifest import Entry, Partition
+from risk_pipeline.warehouse.schema import no_rows
 from risk_pipeline.warehouse.sql import identifier
 from risk_pipeline.warehouse.table import Table
 
@@ -53,13 +54,13 @@ def headline_change(
 ) -> Change:
     """The entries have absolute paths."""
     figures, loans = [], {}
-    for name, headline in ((table.name, table.headline) for table in graph if table.headline):
-        totals = headline.totals
-        old, new = (_rows(entries.get((name, month))) for entries in (before, after))
+    for table, headline in ((table, table.headline) for table in graph if table.headline):
+        totals, versions = headline.totals, [entries.get((table.name, month)) for entries in (before, after)]
+        old, new = map(_rows, versions)
         if not old and not new:
             continue
-        select = f"SELECT {', '.join(totals.values())} FROM "
-        values = [one_row(connection, select + rows) if rows else [None] * len(totals) for rows in (old, new)]
+        select, empty = f"SELECT {', '.join(totals.values())} FROM ", f"({no_rows(table.columns)})"
+        values = [one_row(connection, select + (_rows(e) or empty)) if e else [None] * len(totals) for e in versions]
         figures += [Figure(*figure) for figure in zip(totals, *values, strict=True)]
         if headline.by_loan and old and new:
             label, column = headline.by_loan

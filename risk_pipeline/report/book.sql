@@ -59,7 +59,7 @@ SELECT
         SELECT list(cell ORDER BY entity, segment, home_segment, stage)
         FROM (
             SELECT
-                *, exposure - assessed AS unassessed,
+                *, exposure - assessed AS unassessed, capital_ead - weighed AS unweighed,
                 if(stage = 1, exposure, 0) AS stage_1, if(stage = 2, exposure, 0) AS stage_2,
                 if(stage = 3, exposure, 0) AS stage_3, if(stage = 3, assessed, 0) AS assessed_3,
                 if(stage = 3, ecl, 0) AS ecl_3

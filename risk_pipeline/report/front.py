@@ -18,6 +18,7 @@ _REQUIRED = """
     FROM $now.capital_totals AS t LEFT JOIN {floor} AS f ON true
 """
 _NO_FLOOR = "(SELECT 0.0 AS other_rwa, false AS binds, 0.0 AS headroom, 0.0 AS requirement WHERE false)"
+_DEDUCTIONS = {"shortfall": "expected loss beyond the provisions", "npe_deduction": "minimum cover"}
 _PARTS = {
     "ecl": "provisions",
     "cost_of_risk": "cost_of_risk",
@@ -75,7 +76,7 @@ def _in_default(source: Source) -> Iterator[Figure]:
 
 
 def _capital(source: Source, named: dict[str, Figure]) -> Iterator[Figure]:
-    rwa, floored, deducted = named["rwa"], named.get("floored_rwa"), named.get("npe_deduction")
+    rwa, floored = named["rwa"], named.get("floored_rwa")
     now, figure = at_three_dates(source, requirement_sql(source))
     if rwa.value is not None and not now["unassessed_ead"] and now["risk_weight"] is not None:
         rwa = replace(rwa, note=f"of the loans, at a mean weight of {now['risk_weight']:.1%}")
@@ -85,5 +86,6 @@ def _capital(source: Source, named: dict[str, Figure]) -> Iterator[Figure]:
     ratio = f"{100 * source.settings['capital.requirement_ratio']:g}% of RWA"
     notes = [f"{ratio}, with {counted}" if counted else ratio]
     notes += ["other risks are not given"] if now["other_rwa"] is None else []
-    notes += [f"{deducted.text} is deducted besides, for minimum cover"] if deducted else []
+    deducted = [f"{named[n].text} for {what}" for n, what in _DEDUCTIONS.items() if n in named and named[n].value]
+    notes += [f"CET1 also loses {' and '.join(deducted)}"] if deducted else []
     yield figure("capital_required", "Capital required", "; ".join(notes))

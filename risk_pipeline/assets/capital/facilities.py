@@ -1,5 +1,7 @@
 """Each facility's risk weight."""
 
+from collections.abc import Sequence
+
 from risk_pipeline.assets.capital.book import BOOK_SOURCES, BOOK_WINDOWS, define_book
 from risk_pipeline.assets.capital.common import (
     ASSET_CLASS,
@@ -14,15 +16,19 @@ from risk_pipeline.assets.capital.lacking import (
     USUAL_VALUES_CHECK,
     prudent_values_check,
 )
+from risk_pipeline.assets.capital.protection import credit_protection
 from risk_pipeline.assets.capital.weighing import FIELDS, regime_in_force, weigh
 from risk_pipeline.assets.columns import DRAWN, ENTITY, FACILITY_ID, GRADE, OBLIGOR_ID, SEGMENT, STATUS
+from risk_pipeline.assets.concerns import NO_COLLATERAL
 from risk_pipeline.assets.inputs import facility_months
 from risk_pipeline.assets.pd.perimeter import TURNOVER
 from risk_pipeline.methods.capital import crr3
 from risk_pipeline.warehouse.build import Build, Query
+from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.schema import Check, Concern, flag, integer, number, text
 from risk_pipeline.warehouse.sql import Sql, literal, sql_file
 from risk_pipeline.warehouse.table import Headline, Unassessed, table
+from risk_pipeline.warehouse.windows import window
 
 _CAPITAL = sql_file("capital.sql")
 _STORED = [name for name in FIELDS if name != "expected_loss_rate"]
@@ -64,6 +70,15 @@ _NAMED = {"approach": crr3.APPROACHES} | dict.fromkeys(
 )
 
 
+def _last_if_lacking(_: Calendar, month: int, built: Sequence[int]) -> Sequence[int]:
+    return () if month in built else built[-1:]
+
+
+_LAST_PROTECTION = window(
+    credit_protection, (None, 0), "last_protection", _last_if_lacking, "its latest month, if that is not this"
+)
+
+
 def _field(name: str) -> str:
     value = f"struct_extract(found, '{name}')"
     return f"{literal(_NAMED[name])}[{value}::INTEGER + 1] AS {name}" if name in _NAMED else f"{value} AS {name}"
@@ -71,7 +86,7 @@ def _field(name: str) -> str:
 
 @table(
     group="capital/requirement",
-    deps=BOOK_WINDOWS,
+    deps=[*BOOK_WINDOWS, _LAST_PROTECTION],
     months=facility_months,
     key=[FACILITY_ID],
     columns=[
@@ -167,6 +182,8 @@ def _field(name: str) -> str:
 def capital(build: Build) -> Query:
     """Each facility's risk weight under the chosen regime and its approach, with every input and every step."""
     regime, guarantees = regime_in_force(build), define_book(build)
+    if regime.has_approaches and build.months("last_protection"):
+        build.warn("A month without collateral, after months with it, weighs every loan as unsecured.", NO_COLLATERAL)
     return build.query(
         _CAPITAL,
         assessment=weigh(build, guarantees, regime, gives=_STORED),

@@ -17,7 +17,7 @@ from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.functions import define_function
 from risk_pipeline.warehouse.schema import Check, Concern, day, flag, integer, number
 from risk_pipeline.warehouse.sql import sql_file
-from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.table import Headline, table
 from risk_pipeline.warehouse.windows import history, same_month
 
 _NPE = sql_file("npe.sql")
@@ -76,6 +76,7 @@ def _months_of_the_rule(calendar: Calendar) -> list[int]:
         ),
     ],
     figures={"required (currency)": "money_sum(required)", "shortfall (currency)": "money_sum(shortfall)"},
+    headline=Headline({"deducted for minimum cover": "coalesce(money_sum(deduction), 0)"}),
 )
 def npe_coverage(build: Build) -> Query:
     """Under crr3, each facility in default against the minimum cover of CRR article 47c."""

@@ -1,6 +1,9 @@
--- One row per facility in default. A borrower that was in default when it was first seen may have been so all along.
+-- One row per facility in default. A borrower that came in default, or came back so, may have been in default since it
+-- was last seen to enter it, or else all along.
 WITH entries AS (
-    SELECT obligor_id, max(reporting_date) AS entered_on, arg_max(previous_status IS NOT NULL, reporting_date) AS seen
+    SELECT
+        obligor_id, max(CASE WHEN previous_status IS NOT NULL THEN reporting_date END) AS entered_on,
+        entered_on = max(reporting_date) AS seen
     FROM status_changes
     WHERE coalesce(previous_status, 'performing') = 'performing'
     GROUP BY obligor_id
@@ -28,9 +31,7 @@ loans AS (
         c.drawn + if(c.commitment = 'cancellable', 0, c.undrawn) + f.written_off AS exposure,
         coalesce(c.provision, 0) + f.written_off AS covered,
         f.origination_date < $first_day AS exempt,
-        coalesce(
-            given.non_performing_since, if(entries.seen, greatest(entries.entered_on, f.origination_date), f.origination_date)
-        ) AS non_performing_since,
+        coalesce(given.non_performing_since, greatest(entries.entered_on, f.origination_date)) AS non_performing_since,
         CASE
             WHEN given.non_performing_since IS NULL AND NOT coalesce(entries.seen, false) AND NOT exempt
                 THEN 'non_performing_since'

@@ -42,7 +42,7 @@ def approaches_suit_the_regime(build: Build) -> list[Problem]:
     return []
 
 
-@rule(COLLATERAL, also=[FACILITIES])
+@rule(COLLATERAL, also=[FACILITIES], of_settings=True)
 def collateral_goes_on(build: Build) -> list[Problem]:
     given = build.months("collateral")
     lacking = [month for month in build.months("facilities") if month > given[0] and month not in given]

@@ -18,7 +18,7 @@ from risk_pipeline.methods.capital.weights import WEIGHT_PER_CAPITAL
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.schema import day, integer, number, text
 from risk_pipeline.warehouse.sql import sql_file
-from risk_pipeline.warehouse.table import table
+from risk_pipeline.warehouse.table import Headline, table
 from risk_pipeline.warehouse.windows import same_month
 
 _SHORTFALL = sql_file("shortfall.sql")
@@ -107,6 +107,7 @@ def capital_by_entity(build: Build) -> Query:
         _SHORT,
         _EXCESS,
     ],
+    headline=Headline({"deducted for expected loss": "coalesce(money_sum(shortfall), 0)"}),
 )
 def capital_shortfall(build: Build) -> Query:
     """Expected loss against provisions, netted within the performing and the defaulted ratings-based exposures."""

@@ -4,6 +4,7 @@ from risk_pipeline.assets.columns import DRAWN, ENTITY, FACILITY_ID, HOME_SEGMEN
 from risk_pipeline.assets.currencies import FX_RATES, with_rates
 from risk_pipeline.assets.ifrs9.conversion import ccf_estimates
 from risk_pipeline.assets.ifrs9.timing import only_if
+from risk_pipeline.assets.ifrs9.write_offs import write_offs
 from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months
 from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.inputs.specs.loans import FACILITIES
@@ -30,7 +31,7 @@ EAD = number("ead", "Exposure today: drawn, plus the conversion factor times the
         same_month(group_view),
         FX_RATES,
         only_if(lambda s: any(one.ccf_method == "estimate" for one in s.segments.values()), in_force(ccf_estimates)),
-        history(INPUT_TABLES["derecognitions"]),
+        history(write_offs),
     ],
     months=facility_months,
     key=[FACILITY_ID],

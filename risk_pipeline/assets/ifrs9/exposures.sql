@@ -1,6 +1,9 @@
 -- One row per facility. Without an entity of its own, a facility has its obligor's, if that is at only one.
-WITH write_offs AS (
-    SELECT facility_id, money_sum(amount) AS amount FROM derecognitions WHERE kind = 'write_off' GROUP BY facility_id
+WITH written AS (
+    -- A write-off in a currency that the facility no longer has keeps the value that it had in the reporting one.
+    SELECT facility_id, money_sum(if(w.currency = f.currency, w.amount, w.amount / w.fx_rate * f.fx_rate)) AS amount
+    FROM write_offs AS w JOIN $facilities AS f USING (facility_id)
+    GROUP BY facility_id
 ),
 
 only_entities AS (
@@ -16,11 +19,11 @@ SELECT
     f.drawn / f.fx_rate AS drawn,
     greatest(f.committed - f.drawn, 0) / f.fx_rate AS undrawn,
     (f.drawn + coalesce(f.ccf, estimated.ccf, $ccf) * greatest(f.committed - f.drawn, 0)) / f.fx_rate AS ead,
-    coalesce(f.written_off, write_offs.amount, 0) / f.fx_rate AS written_off,
+    coalesce(f.written_off, written.amount, 0) / f.fx_rate AS written_off,
     f.provision / f.fx_rate AS provision,
     $terms
 FROM $facilities AS f
 JOIN group_view AS o ON o.obligor_id = f.obligor_id
 LEFT JOIN (FROM ccf_estimates AS o WHERE $ccf_method = 'estimate') AS estimated ON estimated.segment = o.home_segment
 LEFT JOIN only_entities ON only_entities.obligor_id = f.obligor_id
-LEFT JOIN write_offs ON write_offs.facility_id = f.facility_id
+LEFT JOIN written ON written.facility_id = f.facility_id

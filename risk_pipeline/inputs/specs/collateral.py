@@ -103,7 +103,7 @@ def secured_loans_exist(build: Build) -> Iterator[Problem]:
         )
 
 
-@rule(FACILITIES, also=[COLLATERAL])
+@rule(FACILITIES, also=[COLLATERAL], of_settings=True)
 def collateral_has_arrived(build: Build) -> list[Problem]:
     wanted = "collateral" in build.usage.by_segment("lgd_method")[0].values()
     if wanted and (lacking := set(build.months("facilities")).difference(build.months("collateral"))):

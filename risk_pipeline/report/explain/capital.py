@@ -28,7 +28,7 @@ FOR_WANT_OF = {
     "guarantor_sector": "the guarantor counts as a corporate",
     "guarantor_country": "the guarantor is weighed by its rating, and not at 0 as a member state",
     "guarantor_rating": "the guarantee counts for nothing",
-    "non_performing_since": "a loan that was in default when first seen has been so since origination",
+    "non_performing_since": "a loan that came in default has been so since its last known entry, or its origination",
 }
 _ARTICLES = {"government": "114", "institution": "120, 121", "corporate": "122", "retail": "123"}
 _PARTS = {

@@ -190,6 +190,7 @@ def _rwa(source: Source, key: str, reading: str) -> Block:
         net_rwa_change=("Change in the month", CHANGE),
         required=("Capital for these loans", MONEY),
         capital_ead=("EAD", MONEY),
+        unweighed=("Not assessed", MONEY),
         risk_weight=("Mean risk weight", SHARE),
     )
 

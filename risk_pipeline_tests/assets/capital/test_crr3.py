@@ -357,7 +357,7 @@ def test_the_report_of_a_bank_without_models_names_its_provisions_and_its_minimu
     amounts = {title: amount for amount, text, _ in report.decisions() for title in TITLES if title in text}
     # The ECL is half the loan, and in its third year 35% of it must be covered.
     assert amounts == dict(zip(TITLES, [400e3, 250e3], strict=True))
-    assert "250,000 is deducted besides" in report.figure("capital_required")[3]
+    assert "CET1 also loses 250,000 for minimum cover" in report.figure("capital_required")[3]
 
 
 def test_a_loan_whose_currency_rose_is_not_said_to_be_more_drawn(tmp_path):

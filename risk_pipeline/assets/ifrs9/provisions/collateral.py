@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from risk_pipeline.assets.columns import FACILITY_ID
-from risk_pipeline.assets.concerns import DOUBTFUL_SCENARIOS
+from risk_pipeline.assets.concerns import DOUBTFUL_SCENARIOS, NO_COLLATERAL
 from risk_pipeline.assets.currencies import FX_RATES, with_rates
 from risk_pipeline.assets.ifrs9.exposures import exposures
 from risk_pipeline.assets.ifrs9.provisions.scenarios import FORECASTS, SCENARIO, SCENARIOS
@@ -14,7 +14,7 @@ from risk_pipeline.methods.ifrs9.macro import price_factor
 from risk_pipeline.settings.ecl import COLLATERAL_KINDS, CollateralKind
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.calendar import Calendar
-from risk_pipeline.warehouse.schema import Check, Concern, number, text
+from risk_pipeline.warehouse.schema import Check, number, text
 from risk_pipeline.warehouse.sql import lookup, sql_file
 from risk_pipeline.warehouse.table import Unassessed, table
 from risk_pipeline.warehouse.windows import same_month
@@ -77,12 +77,7 @@ def collateral_lgd(build: Build) -> Query:
     if not build.months("collateral_allocation"):
         build.warn(
             "A month without collateral counts the segments with the lgd_method collateral as unsecured.",
-            Concern(
-                "high",
-                "The month has no collateral, so secured loans count as unsecured",
-                "Add the month's collateral, and run again.",
-                mistake=True,
-            ),
+            NO_COLLATERAL,
         )
     kinds: dict[str, CollateralKind] = {kind: getattr(build.settings.ecl.collateral, kind) for kind in COLLATERAL_KINDS}
     moves = _price_moves(build, kinds)
