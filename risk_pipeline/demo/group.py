@@ -70,7 +70,7 @@ class Group:
         sold = last[(last["bad_months"] >= _MONTHS_TO_SELL) & (month % 12 == 11)]
         self._sold.update(sold["obligor_id"])
         loans = loans[~loans["obligor_id"].isin(self._sold)]
-        gone = last[~last["facility_id"].isin(loans["facility_id"]) & (last["bad_months"] > 0)]
+        gone = last[~_among(last["facility_id"], loans["facility_id"]) & (last["bad_months"] > 0)]
         cut = last[(last["bad_months"] == _MONTHS_TO_WRITE_OFF) & ~last.index.isin(gone.index)]
         cut = cut.assign(kind="write_off", amount=(cut["drawn"] / 3).round(2), proceeds=np.nan)
         is_sold = gone["obligor_id"].isin(self._sold)
@@ -108,6 +108,11 @@ class Group:
         items = pd.concat([houses, guarantees])
         names = items["kind"].str[0].str.upper() + "-" + items["facility_id"]
         return items.assign(reporting_date=month_end(month), collateral_id=names)
+
+
+def _among(ids: pd.Series, others: pd.Series) -> pd.Series:
+    """On Arrow's text, ``isin`` converts the others one by one."""
+    return ids.astype(object).isin(others.to_numpy(object))
 
 
 def _studied_lgd(asset_class: str, status: str, cycle: float) -> float:
@@ -164,7 +169,7 @@ def _loans(book: Book, people: pd.DataFrame) -> pd.DataFrame:
     loans["lgd_downturn"] = np.where(loans["mortgage"], _studied_lgd("mortgage", "performing", cycle=1), np.nan)
     revolving = loans["maturity_date"].isna()
     on_demand = revolving & (
-        (loans["product"] == "credit_card") | ~loans["obligor_id"].isin(loans["obligor_id"][~revolving])
+        (loans["product"] == "credit_card") | ~_among(loans["obligor_id"], loans["obligor_id"][~revolving])
     )
     return loans.assign(revolving=revolving, commitment=np.where(on_demand, "cancellable", "commitment"))
 
