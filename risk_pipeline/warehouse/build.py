@@ -80,7 +80,7 @@ class Build:
         self.weights: dict[str, dict[str, Any]] = {}
         self.connection = connection
         self._upstream = upstream
-        self._steps: dict[str, str] = {alias: window.select() for alias, window in upstream.items()}
+        self._steps: dict[str, str] = {}
         self._undo: list[str] = []
         last, macros = _MACROS.get(connection, (name, {}))
         while last != name and macros:
@@ -155,8 +155,10 @@ class Build:
         for name, step in reversed(self._steps.items()):
             if name in wanted:
                 wanted |= _words(step)
-                steps.append(f"{identifier(name)} AS NOT MATERIALIZED ({step})")
-        return Query(f"WITH {', '.join(reversed(steps))} FROM ({body})" if steps else body)
+                steps.append((name, step))
+        windows = [(n, window.select()) for n, window in self._upstream.items() if n in wanted and n not in self._steps]
+        named = [f"{identifier(name)} AS NOT MATERIALIZED ({step})" for name, step in [*windows, *reversed(steps)]]
+        return Query(f"WITH {', '.join(named)} FROM ({body})" if named else body)
 
     def rows(self, sql: str, /, **params: Any) -> list[tuple[Any, ...]]:
         return self.connection.execute(self.query(sql, **params).sql).fetchall()

@@ -100,7 +100,8 @@ def read_curves(build: Build, hazards: str = "pd_hazards") -> CurveBook:
         """
         SELECT
             (curve * 100000 + rank) * $years + year AS place, log_survival, hazard,
-            CASE WHEN rank = 1 AND year = 0 THEN segment END AS segment, curve, grade
+            CASE WHEN rank = 1 AND year = 0 THEN segment END AS segment, curve,
+            CASE WHEN curve = 0 AND year = 0 THEN grade END AS grade
         FROM $hazards
         """,
         years=YEARS,
