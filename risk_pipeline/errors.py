@@ -15,12 +15,20 @@ class BadInputError(PipelineError):
     """Bad input, settings or usage. Exit status 2."""
 
 
-def explained(error: Exception) -> str:
+def explained(error: BaseException) -> str:
     """An error in a table's Python code, with the innermost place outside the libraries."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames[1:] if not re.search(r"site-packages|[/\\][Ll]ib[/\\]python|^<", frame.filename)]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{place}"
+
+
+def plainly(error: BaseException) -> str:
+    """A library's message, without the advice and the prefixes that only its programmers can use."""
+    why = str(getattr(error, "orig", None) or error).removeprefix("Invalid Input Error: ")
+    if type(error).__name__ == "OutOfMemoryException":
+        return f"{why.splitlines()[0]}. Raise warehouse.memory_limit, or free disk space for the home to spill to."
+    return why
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from typing import NoReturn
 
 import typer
 
@@ -30,7 +31,7 @@ from risk_pipeline.cli import (
     what_if,
 )
 from risk_pipeline.cli.common import version_option
-from risk_pipeline.errors import BadInputError, PipelineError
+from risk_pipeline.errors import BadInputError, PipelineError, plainly
 
 app = typer.Typer(
     help="Credit risk from monthly files to IFRS 9 provisions and Basel capital.",
@@ -77,15 +78,20 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except Exception as error:
+        if isinstance(error, RuntimeError) and str(error) == "Query interrupted":  # Ctrl-C, as DuckDB reports it
+            _interrupted()
         # Faults of the disk reach here from the system, DuckDB and Dagster's database. Any other is a bug to show.
         library = type(error).__module__.lstrip("_").split(".")[0]
         if not isinstance(error, PipelineError | OSError) and library not in ("duckdb", "sqlalchemy", "sqlite3"):
             raise
-        why = str(getattr(error, "orig", None) or error).removeprefix("Invalid Input Error: ")  # a view's own refusal
-        print(f"Error: {why}", file=sys.stderr)
+        print(f"Error: {plainly(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInputError) else 1)
     except SystemExit as stop:
         if stop.code == 130:
-            print("Interrupted. Nothing is lost: the next run finishes the work.", file=sys.stderr)
-            sys.exit(1)
+            _interrupted()
         raise
+
+
+def _interrupted() -> NoReturn:
+    print("Interrupted. Nothing is lost: the next run finishes the work.", file=sys.stderr)
+    sys.exit(1)

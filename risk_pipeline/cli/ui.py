@@ -17,7 +17,7 @@ def ui(home: HomeOption = None, port: Annotated[int, typer.Option(min=1, max=655
     """Start the Dagster UI and daemon for this home, on 127.0.0.1."""
     from risk_pipeline.assets import BUILT_IN
     from risk_pipeline.orchestration.chains import chains
-    from risk_pipeline.orchestration.instance import DEFINITIONS, fail_abandoned_runs, open_instance
+    from risk_pipeline.orchestration.instance import DEFINITIONS, fail_abandoned_runs, naming_history, open_instance
     from risk_pipeline.orchestration.layout import Layout
     from risk_pipeline.settings import load_settings
     from risk_pipeline.warehouse.manifest import Manifest
@@ -29,7 +29,7 @@ def ui(home: HomeOption = None, port: Annotated[int, typer.Option(min=1, max=655
         socket.create_server((HOST, port)).close()
     except OSError as error:
         raise BadInputError(f"Port {port} cannot be used ({error.strerror}). Choose another with --port.") from error
-    with open_instance(place) as instance:
+    with naming_history(place), open_instance(place) as instance:
         fail_abandoned_runs(instance)
     print(f"The UI will be at http://{HOST}:{port} in a few seconds. Stop it with Ctrl-C.")
     for chain in chains(Layout(place), BUILT_IN):

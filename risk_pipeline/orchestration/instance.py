@@ -3,7 +3,10 @@
 import os
 import re
 import socket
+import sqlite3
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
@@ -11,7 +14,9 @@ import psutil
 from dagster._core.definitions.repository_definition import SINGLETON_REPOSITORY_NAME
 from dagster._core.remote_origin import RegisteredCodeLocationOrigin, RemoteJobOrigin, RemoteRepositoryOrigin
 from filelock import FileLock
+from sqlalchemy.exc import DBAPIError
 
+from risk_pipeline.errors import PipelineError, plainly
 from risk_pipeline.home import Home
 
 DEFINITIONS = "risk_pipeline.definitions"
@@ -55,6 +60,18 @@ def open_instance(home: Home) -> dg.DagsterInstance:
             draft.write_text(wanted, encoding="utf-8")
             draft.replace(file)
         return dg.DagsterInstance.from_config(str(home.dagster))
+
+
+@contextmanager
+def naming_history(home: Home) -> Iterator[None]:
+    """A database's own errors name no file, and would be taken for the warehouse's."""
+    try:
+        yield
+    except (sqlite3.Error, DBAPIError) as error:
+        raise PipelineError(
+            f"Dagster's history in {home.dagster} cannot be used: {plainly(error)}. See to the disk. If the history "
+            "is damaged, move that folder away, and the next run starts a new one. No figure rests on it."
+        ) from error
 
 
 def _network_file_system(folder: Path) -> str | None:

@@ -7,7 +7,7 @@ import dagster as dg
 
 from risk_pipeline.errors import PipelineError
 from risk_pipeline.home import Home
-from risk_pipeline.orchestration.instance import open_instance, process_tag
+from risk_pipeline.orchestration.instance import naming_history, open_instance, process_tag
 from risk_pipeline.orchestration.jobs import catch_up_job
 from risk_pipeline.orchestration.layout import Layout
 from risk_pipeline.orchestration.runs import RunFailure
@@ -21,7 +21,7 @@ def launch(home: Home, opened: Session | PipelineError, options: dict[str, Any])
         "ops": {job.nodes[0].name: {"config": {name: value for name, value in options.items() if value is not None}}},
         "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
     }
-    with open_instance(home) as instance:
+    with naming_history(home), open_instance(home) as instance:
         home.run_marker.touch()
         try:
             job.execute_in_process(config, instance=instance, run_id=run_id, tags=process_tag(run_id))

@@ -1,16 +1,17 @@
 """Approving an estimate: freezing its tables, so that no restatement or upgrade can change what was signed off."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months, month_label
-from risk_pipeline.pipeline.audit import next_entry, now, who
-from risk_pipeline.pipeline.frozen import folder_of, freeze
+from risk_pipeline.pipeline.audit import now, who
+from risk_pipeline.pipeline.frozen import folder_of, freeze, log_approval
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.provenance import as_record
-from risk_pipeline.pipeline.session import Session, locked, session_under_lock
+from risk_pipeline.pipeline.session import Session, already_done, locked, session_under_lock
 from risk_pipeline.versions import running
 from risk_pipeline.warehouse.calendar import Approval
 from risk_pipeline.warehouse.closes import closed_months
@@ -28,7 +29,7 @@ def approve_estimate(
 ) -> Path:
     """Returns the folder that holds it. The months from ``valid_from`` on use it once they are built again."""
     listener, by, approval = listener or Listener(), who(by), Approval(estimated_on, valid_from, estimate)
-    with locked(home, listener):
+    with locked(home, listener), ExitStack() as stack:
         with session_under_lock(home, listener, force=False) as session:
             manifest, calendar = session.manifest, session.planner.calendar
             entries = _ready(session, approval)
@@ -40,16 +41,10 @@ def approve_estimate(
                 "toml": as_record(calendar.timeline.at(estimated_on)),
                 "schemas": {entry.schema: manifest.records("schema")[entry.schema] for entry in entries.values()},
             }
+            manifest.commit(state={"approving": folder_of(home, approval).name})
             approved = freeze(home, approval, entries, facts)
-            _, file, digest = approved.source
-            lines = [
-                f"the {estimate} estimate of {month_label(estimated_on)} is approved from {month_label(valid_from)}",
-                f"{len(entries)} tables are frozen, and listed in {file} (SHA-256 {digest})",
-            ]
-            logged = next_entry(manifest, "approve", lines, by, estimated_on)
-            seen = manifest.records("state")["logged"]
-            seen = seen | {"input_files": [*seen["input_files"], approved.source]}
-            manifest.commit(audit=logged.record, state={"logged": seen})
+            stack.enter_context(already_done(listener, f"The estimate is approved, in approved/{approved.folder.name}"))
+            log_approval(manifest, [approved])
             _say_effect(session, approved.approval)
         with session_under_lock(home, Listener(), force=False) as session:
             session.finish()

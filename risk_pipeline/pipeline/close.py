@@ -12,6 +12,7 @@ from risk_pipeline.finance.ledger import last_booked
 from risk_pipeline.finance.tables import MOVEMENTS
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months, month_end, month_label
+from risk_pipeline.pipeline import format_1
 from risk_pipeline.pipeline.audit import next_entry, who
 from risk_pipeline.pipeline.closed_files import seal, seal_lines
 from risk_pipeline.pipeline.frozen import Approved, moved
@@ -19,7 +20,7 @@ from risk_pipeline.pipeline.journal import journal_of_a_close, keep_journal
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.provenance import stamped
 from risk_pipeline.pipeline.publish import write_views
-from risk_pipeline.pipeline.session import Session, open_session
+from risk_pipeline.pipeline.session import Session, already_done, open_session
 from risk_pipeline.report.attention import RESTATED_OPENING, restated_openings
 from risk_pipeline.report.source import Source
 from risk_pipeline.settings.usage import flatten
@@ -76,7 +77,8 @@ def close_month(
         lines += ["unassessed exposure was allowed"] * allow_unassessed
         logged = next_entry(manifest, "close", [*lines, f"made with {record['versions']}"], by, month)
         manifest.commit(closed={str(month): record | {"digest": logged.sha256}}, pinned=pinned, audit=logged.record)
-        session.finish()
+        with already_done(session.listener, f"{month_label(month)} is closed, with the digest {logged.sha256}"):
+            session.finish()
         return kept
 
 
@@ -103,7 +105,8 @@ def reopen_month(home: Home, month: int, reason: str, by: str | None = None, lis
             session.listener.warn(
                 f"Later months stay closed, with the openings that they had: {describe_months(later)}."
             )
-        session.finish()
+        with already_done(session.listener, f"{month_label(month)} is reopened"):
+            session.finish()
         return close.number
 
 
@@ -140,7 +143,11 @@ def _say_what_is_open(session: Session, month: int, own: Mapping[Partition, Entr
         session.listener.warn(f"Before {month_label(month)}, this is left open: {describe_months(left)}.")
     earlier = [close.entries.get(("ecl", month)) for close in closes(session.manifest) if close.month == month][-1:]
     if month + 1 in closed_months(session.manifest) and any(earlier) and ("ecl", month) in own:
-        before, now = (entry.figures.get(TOTAL_ECL, 0) for entry in (*earlier, own["ecl", month]) if entry)
+        before, now = (
+            entry.figures.get(TOTAL_ECL, entry.figures.get(format_1.TOTAL_ECL, 0))
+            for entry in (*earlier, own["ecl", month])
+            if entry
+        )
         if abs(now - before) >= 0.005:
             session.listener.warn(
                 f"Its ECL is now {now:,.2f}, and was {before:,.2f} at its last close. {month_label(month + 1)} is "

@@ -1,15 +1,13 @@
 """Looking after the files of closed months."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from risk_pipeline.errors import PipelineError
-from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months, parse_month
 from risk_pipeline.pipeline.audit import next_entry, read_log
-from risk_pipeline.warehouse.catalog import files_of_catalog, open_catalog
+from risk_pipeline.warehouse.catalog import files_of_catalog
 from risk_pipeline.warehouse.closes import Close, altered_files, closes, is_as_pinned
 from risk_pipeline.warehouse.files import flush, sha256, stamp
 from risk_pipeline.warehouse.manifest import Manifest
@@ -26,18 +24,6 @@ def require_closes_known(manifest: Manifest) -> None:
             f"warehouse/manifest.sqlite is lost or out of date: it lacks the close of {describe_months(forgotten)}. "
             "Restore the warehouse folder from a backup. Nothing was changed."
         )
-
-
-def forgotten_closes(home: Home, manifest: Manifest) -> list[int]:
-    """The months that the catalog shows as closed, if the warehouse folder behind it was removed."""
-    if manifest.published or not home.catalog.exists():
-        return []
-    with suppress(PipelineError), open_catalog(home) as connection:
-        found = connection.execute(
-            "SELECT month_index(closed_month) FROM meta.warehouse WHERE closed_month IS NOT NULL"
-        )
-        return [month for (month,) in found.fetchall()]
-    return []
 
 
 def name_closed_catalogs(manifest: Manifest) -> None:

@@ -6,6 +6,9 @@ from typing import Any
 
 from risk_pipeline.settings.paths import assign
 
+TOTAL_ECL = "ECL"
+"""Its label among the figures of ``ecl``."""
+
 
 def nested_settings(flat: Mapping[str, str]) -> dict[str, Any]:
     """Format 1 kept the settings under dotted names alone, in which a bank's own names can have dots too."""

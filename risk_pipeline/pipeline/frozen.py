@@ -10,7 +10,7 @@ from typing import Any
 from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
 from risk_pipeline.months import month_label, parse_month
-from risk_pipeline.pipeline.audit import read_log
+from risk_pipeline.pipeline.audit import next_entry, read_log
 from risk_pipeline.pipeline.provenance import settings_of
 from risk_pipeline.warehouse.calendar import Approval, Frozen
 from risk_pipeline.warehouse.files import flush, sha256
@@ -90,6 +90,22 @@ def freeze(home: Home, approval: Approval, entries: Mapping[str, Entry], facts: 
     draft.rename(folder)
     flush(folder.parent)
     return _read(home, folder / _RECORD)
+
+
+def log_approval(manifest: Manifest, approved: Sequence[Approved]) -> None:
+    """Logs the one that the manifest has as ``approving``. The next run does, if ``approve`` failed half way."""
+    state = manifest.records("state")
+    for one in (one for one in approved if one.folder.name == state.get("approving")):
+        (_, file, digest), approval = one.source, one.approval
+        made, since = month_label(approval.estimated_on), month_label(approval.valid_from)
+        lines = [
+            f"the {approval.estimate} estimate of {made} is approved from {since}",
+            f"{len(one.entries)} tables are frozen, and listed in {file} (SHA-256 {digest})",
+        ]
+        logged = next_entry(manifest, "approve", lines, one.record["approved_by"], approval.estimated_on)
+        seen = state["logged"] | {"input_files": [*state["logged"]["input_files"], one.source]}
+        manifest.commit(audit=logged.record, state={"logged": seen, "approving": None})
+    manifest.commit(state={"approving": None})
 
 
 def _read(home: Home, file: Path) -> Approved:

@@ -110,7 +110,7 @@ META: dict[str, tuple[str, list[Column]]] = {
             integer("entry", "Its number, from 1."),
             text("logged_at", "When, in UTC."),
             text("who", "The name given with --by, or else the system's user."),
-            text("action", "run, approve, close or reopen; seal or repair for the files of a close."),
+            text("action", "run, approve, close or reopen; seal, repair or loss for the files of a close."),
             text("month", "The month that it is about, as YYYY-MM; empty for a run."),
             text("what", "What happened, with a line for each thing."),
             text("previous_sha256", "The sha256 of the entry before; zeros for the first."),

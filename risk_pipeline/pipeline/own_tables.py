@@ -122,7 +122,7 @@ def _python_tables(home: Home, names: Sequence[str]) -> list[Table]:
         for name in names:
             try:
                 module = importlib.import_module(name)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise BadInputError(f"warehouse.modules: {name} cannot be imported: {explained(error)}") from error
             if not (own := [table for table in declared_in([module], Table) if table not in BUILT_IN.tables]):
                 raise BadInputError(f"warehouse.modules: {name} declares no table at its top level.")

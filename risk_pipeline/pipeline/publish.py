@@ -29,12 +29,16 @@ def publish(found: Survey, provenance: Record, stale: Callable[[], list[list[Any
     """Writes the catalog, unless it already shows the manifest as it stands."""
     home, manifest = found.home, found.manifest
     state, provenance = manifest.records("state"), json.loads(json.dumps(provenance))
-    same = home.catalog.exists() and state.get("catalog") == _fingerprint(found)
-    if not same or state.get("unpublished") or state.get("provenance") != provenance:
+    if not has_own_catalog(found) or state.get("unpublished") or state.get("provenance") != provenance:
         write_views(home.catalog, found, manifest.entries, stamped(provenance) | {"stale": stale()}, found.approved)
         done = {"published": manifest.generation, "unpublished": None, "provenance": provenance}
         last = next((logged.sha256 for logged in reversed(read_log(manifest))), None)
         manifest.commit(state=done | {"last_logged": last, "catalog": _fingerprint(found)})
+
+
+def has_own_catalog(found: Survey) -> bool:
+    """Whether it is the one that this manifest last published, here and with this program."""
+    return found.home.catalog.exists() and found.manifest.records("state").get("catalog") == _fingerprint(found)
 
 
 def write_views(

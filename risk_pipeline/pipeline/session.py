@@ -13,9 +13,11 @@ from risk_pipeline.pipeline.approvals import estimates_by_month, note_approvals
 from risk_pipeline.pipeline.audit import next_entry
 from risk_pipeline.pipeline.causes import forget_old_causes, note_causes
 from risk_pipeline.pipeline.cautions import cautions_by_concern, restating_settings
-from risk_pipeline.pipeline.closed_files import forgotten_closes, keep_seals, name_closed_catalogs
+from risk_pipeline.pipeline.closed_files import keep_seals, name_closed_catalogs
+from risk_pipeline.pipeline.frozen import log_approval
 from risk_pipeline.pipeline.intake import input_entries, store_inputs
 from risk_pipeline.pipeline.listener import Listener
+from risk_pipeline.pipeline.lost_log import note_lost_closes
 from risk_pipeline.pipeline.provenance import as_record, changes_in_force, what_changed
 from risk_pipeline.pipeline.publish import publish
 from risk_pipeline.pipeline.repair import mend_closed_files
@@ -47,12 +49,10 @@ class Session:
         self._builder = Builder(self.manifest, self.planner, self._inputs, found.run_jobs, found.scratch)
         self._said: set[str] = set()
         name_closed_catalogs(self.manifest)
+        if lost := note_lost_closes(found):
+            self._say(lost)
         keep_seals(self.manifest)
-        if lost := forgotten_closes(found.home, self.manifest):
-            self._say(
-                f"The warehouse folder is gone, and with it the audit log and the close of {describe_months(lost)}. "
-                "This builds a new one. Only a backup has what was booked."
-            )
+        log_approval(self.manifest, found.approved)
         for message in restating_settings(found):
             self._say(message)
         note_approvals(self.planner, self.manifest)  # a new approval is of the estimate as it stands before this run
@@ -122,7 +122,10 @@ class Session:
             if partitions:
                 tables, months = {name for name, _ in partitions}, describe_months((m for _, m in partitions), 12)
                 lines.append(f"{len(tables)} {'table' if len(tables) == 1 else 'tables'} {verb} in {months}")
-        manifest.commit(audit=next_entry(manifest, "run", lines).record if lines else {}, state={"logged": sources})
+        if built and state.get("logged_generation") == manifest.generation:
+            lines.append("this includes the work of the run before, which failed before readers saw any of it")
+        logged = {"logged": sources} | ({"logged_generation": manifest.generation} if built else {})
+        manifest.commit(audit=next_entry(manifest, "run", lines).record if lines else {}, state=logged)
 
     def require_published(self) -> None:
         if self.manifest.records("state").get("unpublished"):
@@ -251,3 +254,13 @@ def update(
         )
         session.finish()
         return built
+
+
+@contextmanager
+def already_done(listener: Listener, what: str) -> Iterator[None]:
+    """Around the steps that only show readers a decision that is committed, so that their failure does not hide it."""
+    try:
+        yield
+    except BaseException:
+        listener.warn(f"{what}, but readers may not see that until `risk-pipeline run` has finished.")
+        raise

@@ -10,7 +10,7 @@ from typing import Any
 
 import duckdb
 
-from risk_pipeline.errors import BadInputError, PipelineError, explained
+from risk_pipeline.errors import BadInputError, PipelineError, explained, plainly
 from risk_pipeline.months import month_end, month_label
 from risk_pipeline.settings import Settings
 from risk_pipeline.versions import running
@@ -105,11 +105,9 @@ def build_partition(connection: Connection, job: Job) -> Entry:
             )
     except BaseException as error:
         file.unlink(missing_ok=True)
-        if not isinstance(error, Exception) or isinstance(error, BadInputError | MonthFailedError):
+        if not isinstance(error, Exception | SystemExit) or isinstance(error, BadInputError | MonthFailedError):
             raise
-        why = str(error) if isinstance(error, duckdb.Error | PipelineError | OSError) else explained(error)
-        if isinstance(error, duckdb.OutOfMemoryException):
-            why = f"{why.splitlines()[0]}. Raise warehouse.memory_limit, or free disk space for the home to spill to."
+        why = plainly(error) if isinstance(error, duckdb.Error | PipelineError | OSError) else explained(error)
         raise MonthFailedError(job.table.name, job.month, why) from error
 
 
