@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from risk_pipeline.inputs.findings import Finding
-from risk_pipeline.inputs.problems import MOST_EXAMPLES, Example, Problem
+from risk_pipeline.inputs.problems import MOST_EXAMPLES, Example, InputWarning, Problem
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.schema import REPORTING_DATE, Column, integer, text
 
@@ -102,10 +102,11 @@ class Rule:
 
     ``find`` gets a build that sees each of ``inputs`` and ``also`` whole, with ``source_file`` and ``source_row``;
     or one month of them at a time if the rule is ``monthly``. It is run again only when they or the settings change.
+    A warning that is about one month of all of them is yielded, with that month.
     """
 
     inputs: Sequence[InputSpec]
-    find: Callable[[Build], Iterable[Problem | Finding]]
+    find: Callable[[Build], Iterable[Problem | Finding | InputWarning]]
     also: Sequence[InputSpec] = ()
     monthly: bool = False
     by_row: bool = False
@@ -129,7 +130,7 @@ def rule(
     of_settings: bool = False,
     looks_back: bool = False,
     own_rows: bool = False,
-) -> Callable[[Callable[[Build], Iterable[Problem | Finding]]], Rule]:
+) -> Callable[[Callable[[Build], Iterable[Problem | Finding | InputWarning]]], Rule]:
     return lambda find: Rule(inputs, find, also, monthly, by_row, of_settings, looks_back, own_rows)
 
 

@@ -29,7 +29,7 @@ from risk_pipeline.warehouse.sql import Sql, identifier
 Pieces = Mapping[str, Mapping[int, Sequence[Piece]]]
 Found = TypeVar("Found", Problem, Finding)
 Remarks = list[str | dict[str, Any]]
-"""Warnings, and findings as the manifest keeps them."""
+"""Warnings, those with their own month, and findings, as the manifest keeps them."""
 _BATCH_ROWS = 1_000_000
 _READ_BY_NO_RULE: dict[str, Any] = {
     "warehouse": True,
@@ -122,14 +122,16 @@ def validate(
         result.problems.extend(problem for problem in placed if problem.column not in bad_columns)
         if not problems:
             fresh[test.key] = remarks
-            if not any(isinstance(remark, dict) and remark["names_rows"] for remark in remarks):
+            if not any(isinstance(remark, dict) and remark.get("names_rows") for remark in remarks):
                 result.passed[test.key] = remarks
     faulty = {problem.input for problem in [*scan.problems, *result.problems]}
     for test in every:
         for remark in fresh.get(test.key, result.passed.get(test.key, [])):
+            about = None if test.rule.of_settings else source[test.rule.inputs[0].name]
             if isinstance(remark, str):
-                about = None if test.rule.of_settings else source[test.rule.inputs[0].name]
                 result.warnings.append(InputWarning(remark, about, test.month if test.rule.monthly else None))
+            elif "message" in remark:
+                result.warnings.append(InputWarning(remark["message"], about, remark["month"]))
             elif faulty.isdisjoint(map(source.get, _names(test.rule))):
                 finding = Finding(**remark)
                 result.findings.append(_about(source[finding.input], finding))
@@ -202,11 +204,11 @@ def _run(
     connection: Connection,
     tests: Sequence[_Test],
 ) -> list[tuple[_Test, list[Problem], Remarks]]:
-    def ask(asked: Sequence[_Test]) -> tuple[list[Problem], list[str], list[Finding]]:
+    def ask(asked: Sequence[_Test]) -> tuple[list[Problem], list[str], list[Finding | InputWarning]]:
         """Under each of the settings that its months have, unless what the rule reads of them is the same."""
         rule, found, warnings, seen = (
             asked[0].rule,
-            list[Problem | Finding](),
+            list[Problem | Finding | InputWarning](),
             list[str](),
             list[dict[str, str | None]](),
         )
@@ -217,7 +219,7 @@ def _run(
                     found += [each for each in list(rule.find(build)) if each not in found]
                     warnings += [warning for warning in build.warnings if warning not in warnings]
                     seen.append(build.usage.read())
-        return [p for p in found if isinstance(p, Problem)], warnings, [f for f in found if isinstance(f, Finding)]
+        return [p for p in found if isinstance(p, Problem)], warnings, [f for f in found if not isinstance(f, Problem)]
 
     alike = all(calendar.settings_in(t.month).quality == calendar.settings_in(tests[0].month).quality for t in tests)
     together = ask(tests) if len(tests) > 1 and tests[0].rule.by_row and alike else None

@@ -5,31 +5,24 @@ from collections.abc import Sequence
 from risk_pipeline.months import month_of
 from risk_pipeline.report.blocks import Row, add_up, share
 from risk_pipeline.report.source import Source
+from risk_pipeline.warehouse.sql import lookup
 
 _BALANCES = """
     money_sum(if(movement = 'opening', amount, 0)) AS opening,
     money_sum(if(movement = 'closing', amount, 0)) AS closing,
-    money_sum(if(movement = 'closing', exposure, 0)) AS book
+    money_sum(if(movement = 'closing', exposure, 0)) AS book,
+    money_sum(CASE movement WHEN 'write_offs' THEN -exposure WHEN 'sales' THEN -amount ELSE 0 END) AS used,
+    money_sum(if(movement = 'foreign_exchange', -amount, 0)) AS exchange
 """
 _CHARGES = f"""
-    WITH today AS (
-        SELECT
-            reporting_date, {_BALANCES},
-            money_sum(CASE movement WHEN 'write_offs' THEN -exposure WHEN 'sales' THEN -amount ELSE 0 END) AS used,
-            money_sum(if(movement = 'foreign_exchange', -amount, 0)) AS exchange
-        FROM $past.ecl_movements GROUP BY 1
-    ),
+    WITH today AS (SELECT reporting_date, {_BALANCES} FROM $past.ecl_movements GROUP BY 1),
+    kept AS (SELECT reporting_date, {_BALANCES} FROM $closed_past.ecl_movements GROUP BY 1),
     booked AS (
-        SELECT
-            reporting_date, used, exchange, coalesce(kept.opening, today.opening) AS opening,
-            coalesce(kept.closing, today.closing) AS closing, coalesce(kept.book, today.book) AS book
-        FROM today
-        LEFT JOIN (SELECT reporting_date, {_BALANCES} FROM $closed_past.ecl_movements GROUP BY 1) AS kept
-            USING (reporting_date)
+        FROM kept SEMI JOIN today USING (reporting_date) UNION ALL FROM today ANTI JOIN kept USING (reporting_date)
     )
     SELECT
         reporting_date, closing - opening AS change, used, exchange, book,
-        round(opening - lag(closing) OVER (ORDER BY reporting_date), 2) AS correction,
+        round(opening - lag(closing) OVER (ORDER BY reporting_date) + $corrected_flows, 2) AS correction,
         change + used + exchange + correction AS charge, 12 * charge / nullif(book, 0) AS rate
     FROM booked QUALIFY correction IS NOT NULL ORDER BY 1
 """
@@ -39,9 +32,9 @@ def read_charges(source: Source) -> list[Row]:
     """Each month's charge, but for the first, whose provisions all count as new. Use ``source.once``.
 
     What is written off is a cost, whether or not it was provided for. What a sale gains or loses is not. An earlier
-    month that is closed has the balances that were booked, so that a restatement is charged later, as in the journal.
+    month that is closed has the figures that were booked, so that a restatement is charged later, as in the journal.
     """
-    return source.rows(_CHARGES)
+    return source.rows(_CHARGES, corrected_flows=lookup("month_index(reporting_date)", source.corrected_flows, 0))
 
 
 def year_to(charges: Sequence[Row], month: int) -> list[Row]:

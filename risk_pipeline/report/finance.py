@@ -1,16 +1,19 @@
 """The workbook's sheets for finance: the month's journal, and the IFRS 7 notes of the year so far, by legal entity."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
-from risk_pipeline.errors import BadInputError
-from risk_pipeline.finance.journal import read_journal
+from risk_pipeline.errors import BadInputError, PipelineError
+from risk_pipeline.finance.journal import CHARGE, read_journal
+from risk_pipeline.finance.ledger import journals_up_to, last_booked
 from risk_pipeline.finance.notes import read_notes
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months
 from risk_pipeline.report.blocks import Block, Section, table
 from risk_pipeline.report.formats import CENTS, MONEY, SHARE, TEXT
-from risk_pipeline.warehouse.closes import Close
+from risk_pipeline.warehouse.closes import Close, closed_months
+from risk_pipeline.warehouse.manifest import Manifest
 
 
 def finance_section(home: Home, month: int, close: Close | None) -> Section:
@@ -27,6 +30,22 @@ def finance_section(home: Home, month: int, close: Close | None) -> Section:
     left_out = table(lacking, what=("Left out", TEXT), why=("Why", TEXT))
     blocks.append(Block("What is left out", "", left_out, place="workbook", name="finance_left_out"))
     return Section("finance", "Journal and notes", "For finance", "", [block for block in blocks if block.table.rows])
+
+
+def corrected_flows(home: Home, month: int, close: Close | None) -> dict[int, float]:
+    """For ``Source``. Only the journals know in which month a closed one's flows were put right."""
+    manifest, journals = Manifest(home.warehouse, entries=False), []
+    if last := last_booked(manifest, month):
+        with suppress(PipelineError):  # the workbook says why a journal is left out
+            journals += journals_up_to(manifest, last)
+            journals.append(read_journal(home, month, close is not None, close.number if close else None))
+    closed = set(closed_months(manifest))
+    return {
+        journal.opens_from + 1: cents / 100
+        for journal in journals
+        for earlier in [{m for m in closed if m <= journal.opens_from}]
+        if (cents := sum(p.cents for p in journal.postings if p.account == CHARGE and p.month in earlier))
+    }
 
 
 def _journal(home: Home, month: int, close: Close | None) -> Iterator[Block]:

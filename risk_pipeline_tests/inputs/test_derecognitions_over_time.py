@@ -48,9 +48,9 @@ def test_a_late_event_is_set_against_the_months_after_it(tmp_path):
     assert checked(home) == []
     write_input(home, "facilities", loans(MONTHS, a=[6, 6, 14, 14]))
     assert checked(home) == []
-    write_input(home, "derecognitions", EVENTS + march + "2023-06-01,a,write_off,6,\n")
-    (warning,) = checked(home)  # 6 + 9 is more than March's 14, though neither March nor February has changed
-    assert "for a, written_off in facilities is below the sum" in warning
+    write_input(home, "derecognitions", EVENTS + march.replace(",9,", ",4,"))
+    (warning,) = checked(home)  # March's rise of 8 is twice its event, though the facilities have not changed
+    assert "2024-03: for a, written_off in facilities rose" in warning
 
 
 def test_a_corrected_balance_is_set_against_the_next_months_events(tmp_path):

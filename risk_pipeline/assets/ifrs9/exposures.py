@@ -9,12 +9,36 @@ from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months
 from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.inputs.specs.loans import FACILITIES
 from risk_pipeline.warehouse.build import Build, Query
-from risk_pipeline.warehouse.schema import number, text
+from risk_pipeline.warehouse.schema import Check, Concern, number, text
 from risk_pipeline.warehouse.sql import Sql, sql_file
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import history, in_force, same_month
 
 _EXPOSURES = sql_file("exposures.sql")
+_WRITTEN = sql_file("written.sql")
+_DOUBTFUL_WRITE_OFFS = """
+    SELECT
+        facility_id || ': ' || if(
+            given IS NULL,
+            'a part was sold after a write-off, all of which is still netted from the rest, which understates its ECL',
+            'written_off is below the sum of its write-offs, and is what counts'
+        ),
+        facility_id AS subject, (amount - coalesce(given, 0)) / fx_rate AS amount
+    FROM written
+    WHERE given IS NULL AND drawn > 0 AND last_sale >= first_write_off
+        OR last_sale IS NULL AND in_one_currency AND given < written.amount - 0.005
+"""
+_MATURED = """
+    SELECT
+        format(
+            '{:,} performing facilities, such as {}, are past their maturity date with {:,.0f} of exposure. Their '
+            || 'lifetime ECL is that of one month.', count(*), min(facility_id), money_sum(ead)
+        ),
+        money_sum(ead) AS amount
+    FROM (FROM exposures WHERE last_day(maturity_date) < reporting_date AND ead > 0)
+    SEMI JOIN (FROM group_view WHERE status = 'performing') USING (obligor_id)
+    HAVING count(*) > 0
+"""
 _TERMS = [
     field.column
     for field in FACILITIES.fields
@@ -49,14 +73,39 @@ EAD = number("ead", "Exposure today: drawn, plus the conversion factor times the
         number("provision", "The provision booked, if it is not the pipeline's ECL."),
         *_TERMS,
     ],
+    checks=[
+        Check(
+            "write_offs_fit_the_events",
+            "What counts as written off agrees with the write-offs and sales.",
+            _DOUBTFUL_WRITE_OFFS,
+            concern=Concern(
+                "medium",
+                "The amount written off is in doubt for some loans",
+                "Give the amount to date as written_off in facilities, for the part of the loan that is still held.",
+                mistake=True,
+            ),
+        ),
+        Check(
+            "performing_loans_have_not_matured",
+            "No performing facility with an exposure is past its maturity date.",
+            _MATURED,
+            concern=Concern(
+                "medium",
+                "Some performing loans are past their maturity, and are provided for one month",
+                "Give the date to which each was extended, or leave maturity_date empty for the default life.",
+            ),
+        ),
+    ],
     figures={"drawn (currency)": "money_sum(drawn)", "undrawn (currency)": "money_sum(undrawn)"},
     usual={"ead": "drawn + 0.4::DOUBLE * undrawn"},  # the default ccf
 )
 def exposures(build: Build) -> Query:
     """Each facility in the reporting currency, with its entity, asset class and exposure, and the terms that count."""
+    facilities = with_rates(build, "facilities")
+    build.define("written", _WRITTEN, facilities=facilities)
     return build.query(
         _EXPOSURES,
-        facilities=with_rates(build, "facilities"),
+        facilities=facilities,
         entities_are_lacking=build.rows("SELECT count(entity) < count(*) FROM facilities") == [(True,)],
         asset_class=build.segment_setting_sql("asset_class", "o.home_segment"),
         ccf=build.segment_setting_sql("ccf", "o.home_segment"),

@@ -1,12 +1,5 @@
 -- One row per facility. Without an entity of its own, a facility has its obligor's, if that is at only one.
-WITH written AS (
-    -- A write-off in a currency that the facility no longer has keeps the value that it had in the reporting one.
-    SELECT facility_id, money_sum(if(w.currency = f.currency, w.amount, w.amount / w.fx_rate * f.fx_rate)) AS amount
-    FROM write_offs AS w JOIN $facilities AS f USING (facility_id)
-    GROUP BY facility_id
-),
-
-only_entities AS (
+WITH only_entities AS (
     SELECT obligor_id, min(entity) AS entity FROM obligors
     WHERE $entities_are_lacking GROUP BY obligor_id HAVING count(*) = 1
 )

@@ -1,4 +1,5 @@
 -- The first row of each facility of `exposures` whose own columns give no grade at origination.
+-- Rows before its origination were of an earlier loan with the same id.
 WITH uncalibrated AS (
     SELECT obligor_id FROM obligors_now
     ANTI JOIN pd_calibration AS c
@@ -6,16 +7,17 @@ WITH uncalibrated AS (
 ),
 
 wanted AS (
-    SELECT facility_id FROM exposures
+    SELECT DISTINCT facility_id, origination_date FROM exposures
     WHERE origination_pd IS NULL AND origination_rating IS NULL
         AND (origination_score IS NULL OR obligor_id IN (FROM uncalibrated))
 )
 
 SELECT
-    facility_id,
+    facility_id, origination_date,
     min(reporting_date) AS seen_on,
     arg_min_null(score, reporting_date) AS score,
     arg_min_null(production_pd, reporting_date) AS production_pd,
     arg_min_null(rating, reporting_date) AS rating
-FROM facility_entries SEMI JOIN wanted USING (facility_id)
-GROUP BY facility_id
+FROM facility_entries JOIN wanted USING (facility_id)
+WHERE reporting_date >= origination_date
+GROUP BY facility_id, origination_date

@@ -29,7 +29,7 @@ WITH originated AS (
     FROM exposures AS f
     JOIN obligors_now AS o ON o.obligor_id = f.obligor_id AND o.reporting_date = f.reporting_date
     LEFT JOIN pd_calibration AS c ON c.segment = o.home_segment
-    LEFT JOIN first_seen ON first_seen.facility_id = f.facility_id
+    LEFT JOIN first_seen ON first_seen.facility_id = f.facility_id AND first_seen.origination_date = f.origination_date
 ),
 
 ranked AS (

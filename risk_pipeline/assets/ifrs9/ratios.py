@@ -76,10 +76,12 @@ def define_ratios(build: Build, scenarios: bool = False, curves_of: int | None =
     columns=[SCORE, number("production_pd", "The obligor's PD in production."), RATING],
 )
 def facility_entries(build: Build) -> Query:
-    """Facilities that had no row last month, with their obligor's score: the last resort for the origination grade."""
+    """Facilities that are new or newly originated, with their obligor's score: the last resort for the first grade."""
     return build.query("""
         WITH entered AS (
-            SELECT facility_id, obligor_id FROM exposures ANTI JOIN previous_exposures USING (facility_id)
+            SELECT facility_id, obligor_id FROM exposures AS now
+            ANTI JOIN previous_exposures AS was
+                ON was.facility_id = now.facility_id AND was.origination_date >= now.origination_date
         )
         SELECT entered.facility_id, group_view.score, group_view.production_pd, group_view.rating
         FROM entered

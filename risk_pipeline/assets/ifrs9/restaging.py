@@ -11,7 +11,7 @@ from risk_pipeline.assets.ifrs9.curves import pd_hazards
 from risk_pipeline.assets.ifrs9.exposures import exposures
 from risk_pipeline.assets.ifrs9.provisions.adjustments import ADJUSTMENTS
 from risk_pipeline.assets.ifrs9.ratios import define_ratios, facility_entries
-from risk_pipeline.assets.ifrs9.stages import staged, staging
+from risk_pipeline.assets.ifrs9.stages import cure_span, staged, staging
 from risk_pipeline.assets.ifrs9.thresholds import basis_of, sicr_thresholds
 from risk_pipeline.assets.ifrs9.timing import only_if
 from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months
@@ -24,7 +24,7 @@ from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.schema import text
 from risk_pipeline.warehouse.sql import Sql
 from risk_pipeline.warehouse.table import table
-from risk_pipeline.warehouse.windows import history, in_force, in_force_last_month, previous_month, same_month
+from risk_pipeline.warehouse.windows import history, in_force, in_force_last_month, same_month, window
 
 _ESTIMATE = (pd_calibration, pd_hazards, sicr_thresholds)
 
@@ -44,7 +44,7 @@ def _months_of_new_estimates(calendar: Calendar) -> list[int]:
         only_if(lambda s: s.sicr.method == "regression", in_force_last_month(sicr_coefficients, "sicr_coefficients")),
         only_if(lambda s: s.sicr.method == "bands", in_force_last_month(sicr_bands, "sicr_bands")),
         *(only_if(lambda s: reads(s, *SOURCES), same_month(INPUT_TABLES[name])) for name in SOURCES),
-        only_if(lambda s: s.sicr.cure_months > 0, previous_month(staging, "previous")),
+        window(staging, cure_span, "previous"),
         history(facility_entries),
         OWN_CURVES,
         ADJUSTMENTS,

@@ -22,11 +22,12 @@ from risk_pipeline.methods.ifrs9.bands import band_cluster
 from risk_pipeline.methods.ifrs9.comparison import lpdr_of_ratio
 from risk_pipeline.methods.ifrs9.regression import fitted_thresholds
 from risk_pipeline.methods.ifrs9.sample import ALL, NO_CHANGE
+from risk_pipeline.settings import Settings
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.schema import Check, flag, integer, text
 from risk_pipeline.warehouse.sql import Sql, literal, sql_file
-from risk_pipeline.warehouse.table import Headline, Unassessed, table
-from risk_pipeline.warehouse.windows import in_force, own_previous_month, same_month
+from risk_pipeline.warehouse.table import Headline, Span, Unassessed, Window, table
+from risk_pipeline.warehouse.windows import in_force, same_month
 
 STAGING = sql_file("staging.sql")
 
@@ -35,12 +36,23 @@ _BOUNDARY = (
     "LEFT JOIN sicr_bands AS grid ON grid.origination_band = f.origination_band AND grid.band = f.band",
     {"beyond_boundary": "grid.flagged"},
 )
-_CURE = ("LEFT JOIN previous ON previous.facility_id = f.facility_id", {"months_left": "previous.cure_months_left"})
+_CURE = ("LEFT JOIN curing ON curing.facility_id = f.facility_id", {"months_left": "curing.months_left"})
+_CURING = """
+    SELECT
+        facility_id,
+        arg_max(cure_months_left - ($month - 1 - month_index(reporting_date)), reporting_date) AS months_left
+    FROM previous WHERE cure_months_left > 0 GROUP BY facility_id
+"""
 _OVERRIDES = (
     """LEFT JOIN adjustments_in_force AS one ON one.kind = 'stage' AND one.facility_id = f.facility_id
     LEFT JOIN adjustments_in_force AS many ON many.kind = 'stage' AND many.segment = f.segment""",
     {"override_stage": "coalesce(one.value, many.value)", "override_reason": "coalesce(one.reason, many.reason)"},
 )
+
+
+def cure_span(settings: Settings) -> Span | None:
+    """A cure period runs on through months in which a facility has no row."""
+    return (-months, -1) if (months := settings.sicr.cure_months) else None
 
 
 @table(
@@ -57,7 +69,7 @@ _OVERRIDES = (
         only_if(lambda settings: reads(settings, *SOURCES), same_month(INPUT_TABLES["facilities"])),
         only_if(lambda settings: reads(settings, "obligors"), same_month(group_view)),
         only_if(lambda settings: reads(settings, "obligors"), same_month(INPUT_TABLES["obligors"])),
-        only_if(lambda settings: settings.sicr.cure_months > 0, own_previous_month()),
+        Window(None, "previous", cure_span),
     ],
     months=facility_months,
     key=[FACILITY_ID],
@@ -123,6 +135,7 @@ def staged(build: Build) -> Query:
     sicr = build.settings.sicr
     _define_thresholds(build)
     define_adjustments(build)
+    build.define("curing", _CURING)
     joins, parts = list[str](), dict[str, Sql | None]()
     for (join, expressions), wanted in [
         (_BOUNDARY, sicr.method == "bands"),

@@ -7,7 +7,7 @@ from risk_pipeline.assets.currencies import with_rates
 from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.calendar import Calendar
-from risk_pipeline.warehouse.schema import number, text
+from risk_pipeline.warehouse.schema import flag, number, text
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import window
 
@@ -39,18 +39,19 @@ def _counted_now(calendar: Calendar, month: int, built: Sequence[int]) -> Sequen
         text("currency", "The facility's at the end of last month; for a new one, of this month."),
         number("fx_rate", "Units of it for one reporting unit, at that date."),
         number("amount", "What was written off in the month, in that currency."),
+        flag("sold", "Whether any of it was sold in the month."),
     ],
 )
 def write_offs(build: Build) -> Query:
     """Each facility's write-offs of the month, in the currency that it then had, since that can change later."""
-    build.define(
-        "written",
-        "SELECT facility_id, money_sum(amount) AS amount FROM derecognitions WHERE kind = 'write_off' GROUP BY 1",
-    )
     return build.query(
         """
-        SELECT facility_id, currency, fx_rate, written.amount
-        FROM written JOIN $facilities USING (facility_id)
+        WITH events AS (
+            SELECT facility_id, money_sum(if(kind = 'write_off', amount, 0)) AS amount, bool_or(kind = 'sale') AS sold
+            FROM derecognitions GROUP BY facility_id
+        )
+        SELECT facility_id, currency, fx_rate, amount, sold
+        FROM events JOIN $facilities USING (facility_id)
         QUALIFY reporting_date = min(reporting_date) OVER (PARTITION BY facility_id)
         """,
         facilities=with_rates(build, "facilities"),

@@ -75,21 +75,22 @@ entries AS (
     SELECT facility_id, obligor_id, entity, sector, stage, individual, allowance AS closing
     FROM held WHERE month = $month
     UNION ALL BY NAME
-    -- Where it was. A revolving line neither comes nor goes: all that is credit risk.
+    -- Its new entity or sector takes it over in its old stage, and has its events, as in the journal.
     SELECT
-        facility_id, obligor_id, old_entity AS entity, old_sector AS sector, coalesce(old_stage, stage) AS stage,
-        old_individual AS individual, -used_by_write_offs AS write_offs, direct_write_offs, gains,
-        if(revolves, 0, -used_by_sales - if(has_left, kept, 0)) AS derecognition,
-        CASE
-            WHEN has_left THEN 0 WHEN has_moved OR stage_before_policy IS NULL THEN -kept ELSE kept * (fx_factor - 1)
-        END AS other
-    FROM described
+        facility_id, obligor_id, old_entity AS entity, old_sector AS sector, old_stage AS stage,
+        old_individual AS individual, -old_allowance AS other
+    FROM described WHERE has_moved
     UNION ALL BY NAME
-    -- Its new entity or sector takes it over in its old stage.
+    -- A revolving line neither comes nor goes: all that is credit risk.
     SELECT
-        facility_id, obligor_id, entity, sector, old_stage AS stage, old_individual AS individual,
-        kept * fx_factor AS other
-    FROM described WHERE has_moved AND stage_before_policy IS NOT NULL
+        facility_id, obligor_id, coalesce(entity, old_entity) AS entity, coalesce(sector, old_sector) AS sector,
+        coalesce(old_stage, stage) AS stage, old_individual AS individual,
+        -used_by_write_offs AS write_offs, direct_write_offs, gains,
+        if(revolves, 0, -used_by_sales - if(has_left, kept, 0)) AS derecognition,
+        if(has_moved, old_allowance, 0)
+            + CASE WHEN has_left THEN 0 WHEN stage_before_policy IS NULL THEN -kept ELSE kept * (fx_factor - 1) END
+            AS other
+    FROM described
     UNION ALL BY NAME
     SELECT
         facility_id, obligor_id, entity, sector, stage_before_policy AS stage, individual,

@@ -1,11 +1,12 @@
 """Write-offs and sales."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Sequence
 
-from risk_pipeline.inputs.problems import Problem
+from risk_pipeline.inputs.problems import InputWarning, Problem
 from risk_pipeline.inputs.spec import Field, InputSpec, codes, offending_rows, rule
 from risk_pipeline.inputs.specs.loans import FACILITIES
 from risk_pipeline.inputs.tallies import Memory
+from risk_pipeline.months import describe_months
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.code_version import digest, function_version
 
@@ -28,7 +29,7 @@ _EVENTS = """
     ),
     theirs AS (FROM balances SEMI JOIN dated USING (facility_id))
     SELECT
-        e.*, was.drawn AS balance, now.drawn AS new_balance, now.written_off,
+        e.*, was.drawn AS balance, now.drawn AS new_balance,
         coalesce(was.drawn, now.drawn) IS NOT NULL AS known
     FROM dated AS e
     LEFT JOIN theirs AS was ON was.facility_id = e.facility_id AND was.month = e.month - 1
@@ -39,26 +40,21 @@ _DOUBTS = {
     "most of the balance left the books, but drawn in facilities did not fall. It must be net of the event.": """
         FROM events WHERE amount > balance / 2 AND new_balance >= balance
     """,
-    "written_off in facilities is below the sum of the write-offs, and is what counts. Empty, the sum would.": """
-        FROM events WINDOW so_far AS (PARTITION BY facility_id ORDER BY month)
-        QUALIFY NOT bool_or(kind = 'sale') OVER so_far AND written_off < sum(amount) OVER so_far - 0.005
-    """,
-    "a part was sold after a write-off. All of the write-off is still netted from what is left, which understates "
-    "its ECL: give written_off in facilities.": """
-        FROM events QUALIFY kind = 'sale' AND new_balance > 0 AND written_off IS NULL
-            AND bool_or(kind = 'write_off') OVER (PARTITION BY facility_id ORDER BY month)
-    """,
-    "written_off in facilities rose in a month without an event, so the movements show no write-off.": """
+    "written_off in facilities rose by more than the write-offs, so the movements show too few.": """
+        SELECT b.month, b.facility_id
         FROM (
-            SELECT *, lag(month) OVER in_turn AS last_seen
+            SELECT *, lag(month) OVER in_turn AS last_seen, written_off - lag(written_off) OVER in_turn AS rise
             FROM balances WHERE facility_id IN (SELECT facility_id FROM balances WHERE written_off > 0)
             WINDOW in_turn AS (PARTITION BY facility_id ORDER BY month)
-            QUALIFY written_off > lag(written_off) OVER in_turn + 0.005
+            QUALIFY rise > 0 AND currency IS NOT DISTINCT FROM lag(currency) OVER in_turn
         ) AS b
-        ANTI JOIN events AS e ON e.facility_id = b.facility_id AND e.month BETWEEN b.last_seen + 1 AND b.month
+        LEFT JOIN (FROM events WHERE kind = 'write_off') AS e
+            ON e.facility_id = b.facility_id AND e.month BETWEEN b.last_seen + 1 AND b.month
+        GROUP BY b.month, b.facility_id, rise
+        HAVING rise > 1.1 * coalesce(sum(amount), 0) + 0.005 -- an event leaves out the month's interest
     """,
 }
-_BALANCES = "SELECT facility_id, month_index(reporting_date) AS month, drawn, written_off FROM $rows"
+_BALANCES = "SELECT facility_id, month_index(reporting_date) AS month, drawn, written_off, currency FROM $rows"
 _COMES_WITH_WRITE_OFFS = """
     SELECT 1 FROM (FROM balances WHERE written_off > 0 AND month IN $new) AS now
     ANTI JOIN balances AS was ON was.facility_id = now.facility_id AND was.month = now.month - 1
@@ -67,7 +63,7 @@ _COMES_WITH_WRITE_OFFS = """
 
 
 @rule(DERECOGNITIONS)
-def events_are_sound(build: Build) -> Iterator[Problem]:
+def events_are_sound(build: Build) -> Iterator[Problem | InputWarning]:
     yield from offending_rows(
         build,
         DERECOGNITIONS,
@@ -76,13 +72,13 @@ def events_are_sound(build: Build) -> Iterator[Problem]:
         "Give the price. Write 0 if it was nothing.",
         "SELECT *, facility_id AS value FROM derecognitions WHERE kind = 'sale' AND proceeds IS NULL",
     )
-    repeats = "SELECT facility_id FROM derecognitions GROUP BY date, facility_id, kind, amount HAVING count(*) > 1"
+    repeats = "SELECT month_index(date), facility_id FROM derecognitions GROUP BY date, facility_id, kind, amount"
     doubt = "a row repeats another's date, kind and amount. Each of them counts."
-    _warn(build, doubt, {facility for (facility,) in build.rows(repeats)})
+    yield from _warnings(doubt, build.rows(f"{repeats} HAVING count(*) > 1"))
 
 
 @rule(DERECOGNITIONS, also=[FACILITIES])
-def events_fit_their_facilities(build: Build) -> Iterator[Problem]:
+def events_fit_their_facilities(build: Build) -> Iterator[Problem | InputWarning]:
     """An event after the last extract waits. One before the first is history, which counts only as written off."""
     memory = Memory(build, FACILITIES.name, "derecognitions", _grounds(build))
     if memory.new:
@@ -96,7 +92,7 @@ def events_fit_their_facilities(build: Build) -> Iterator[Problem]:
         doubts = (f"SELECT DISTINCT month, {n}, facility_id FROM ({sql})" for n, sql in enumerate(_DOUBTS.values()))
         memory.add(build.rows(f"FROM ({' UNION ALL '.join(doubts)}) WHERE month IN $new", new=memory.new))
     for place, doubt in enumerate(_DOUBTS):
-        _warn(build, doubt, {facility for _, n, facility in memory.rows() if n == place})
+        yield from _warnings(doubt, [(month, facility) for month, n, facility in memory.rows() if n == place])
 
 
 def _define_balances(build: Build, new: Sequence[int]) -> None:
@@ -142,10 +138,13 @@ def _misfits(build: Build) -> Iterator[Problem]:
     )
 
 
-def _warn(build: Build, doubt: str, facilities: Set[str]) -> None:
-    if facilities:
-        more = f" and {len(facilities) - 1:,} more" if len(facilities) > 1 else ""
-        build.warn(f"derecognitions: for {min(facilities)}{more}, {doubt}")
+def _warnings(doubt: str, found: Sequence[tuple[int, str]]) -> Iterator[InputWarning]:
+    """One message for all the facilities, in each month that has any."""
+    months, facilities = {month for month, _ in found}, {facility for _, facility in found}
+    more = f" and {len(facilities) - 1:,} more" if len(facilities) > 1 else ""
+    for month in sorted(months):
+        message = f"derecognitions, {describe_months(months, 3)}: for {min(facilities)}{more}, {doubt}"
+        yield InputWarning(message, month=month)
 
 
 INPUTS = [DERECOGNITIONS]

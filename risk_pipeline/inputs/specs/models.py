@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from risk_pipeline.errors import did_you_mean
-from risk_pipeline.inputs.problems import Problem
+from risk_pipeline.inputs.problems import InputWarning, Problem
 from risk_pipeline.inputs.spec import Field, InputSpec, offending_rows, rule
 from risk_pipeline.inputs.specs.loans import FACILITIES, STATUSES, unknown_grades
 from risk_pipeline.inputs.tallies import values_of
+from risk_pipeline.months import month_of
 from risk_pipeline.warehouse.build import Build
 
 WEIGHT_TOLERANCE = 1.5e-6
@@ -101,7 +102,7 @@ _BAD_CURVES = [
 
 
 @rule(PD_CURVES)
-def curves_are_sound(build: Build) -> Iterator[Problem]:
+def curves_are_sound(build: Build) -> Iterator[Problem | InputWarning]:
     yield from unknown_grades(build, PD_CURVES, "grade")
     for column, what, remedy, rows in _BAD_CURVES:
         yield from offending_rows(build, PD_CURVES, column, what, remedy, rows, tolerance=WEIGHT_TOLERANCE)
@@ -109,9 +110,10 @@ def curves_are_sound(build: Build) -> Iterator[Problem]:
     sets = "SELECT segment, valid_from, list(DISTINCT grade) FROM pd_curves GROUP BY ALL ORDER BY 1, 2"
     for segment, day, grades in build.rows(sets):
         if lacking := [grade for grade in scale if grade not in grades]:
-            build.warn(
+            yield InputWarning(
                 f"pd_curves: the set of {day} for {segment!r} lacks {', '.join(lacking)}. Those grades keep the "
-                "estimate's curves, so a lifetime PD ratio can compare curves of two models."
+                "estimate's curves, so a lifetime PD ratio can compare curves of two models.",
+                month=month_of(day),
             )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr
 
-from risk_pipeline.methods.arrays import Floats
+from risk_pipeline.methods.arrays import Floats, Integers
 
 _COLLINEAR = 1e-8
 _LEAST_EXCESS = 0.05
@@ -49,8 +49,7 @@ def monthly_path(months: ArrayLike, values: ArrayLike, wanted: ArrayLike, longes
     An observation holds for the months since the one before, up to ``longest``; the first, for as many as the second
     does. Several in a month are averaged.
     """
-    ends, which = np.unique(np.asarray(months), return_inverse=True)
-    means = np.bincount(which, np.asarray(values, dtype=np.float64)) / np.bincount(which)
+    ends, means = _by_month(months, values)
     gaps = np.diff(ends)
     lengths = np.minimum(np.concatenate([gaps[:1] if len(gaps) else [1], gaps]), longest)
     at = np.asarray(wanted)
@@ -60,8 +59,12 @@ def monthly_path(months: ArrayLike, values: ArrayLike, wanted: ArrayLike, longes
 
 
 def price_factor(months: ArrayLike, yearly_growth: ArrayLike, ahead: ArrayLike) -> float:
-    """A price after the months ``ahead`` over today's. It stays level in those that no forecast covers."""
-    return float(np.exp(np.nansum(np.log1p(monthly_path(months, yearly_growth, ahead))) / 12))
+    """A price after the months ``ahead`` over today's.
+
+    Each value holds for the months since the one before, and the first for all before it. After the last it is level.
+    """
+    ends, growth = _by_month(months, yearly_growth)
+    return float(np.exp(np.log1p(np.append(growth, 0)[np.searchsorted(ends, np.asarray(ahead))]).sum() / 12))
 
 
 def fit_macro(
@@ -175,11 +178,17 @@ def yearly_deviations(months: ArrayLike, values: ArrayLike, mean: float, now: in
 
     Each value holds for the months since the one before. After the last, the gap closes linearly in ``fade`` months.
     """
-    ends, which = np.unique(np.asarray(months), return_inverse=True)
-    gaps = np.bincount(which, np.asarray(values, dtype=np.float64)) / np.bincount(which) - mean
+    ends, means = _by_month(months, values)
+    gaps = means - mean
     ahead = now + 1 + np.arange(12 * years)
     left = np.clip((ends[-1] + max(fade, 1) - ahead) / max(fade, 1), 0, 1)
     return np.asarray((gaps[np.minimum(np.searchsorted(ends, ahead), len(ends) - 1)] * left).reshape(-1, 12).mean(1))
+
+
+def _by_month(months: ArrayLike, values: ArrayLike) -> tuple[Integers, Floats]:
+    """The months in order, and the mean of each one's values."""
+    ends, which = np.unique(np.asarray(months), return_inverse=True)
+    return ends, np.bincount(which, np.asarray(values, dtype=np.float64)) / np.bincount(which)
 
 
 def _centred(values: Floats) -> Floats:

@@ -103,7 +103,7 @@ def charge_by_month(source: Source) -> Block:
         "The charge by month",
         "The charge is the change in provisions, plus what was written off and the provisions that left with loans "
         "sold, less the effect of exchange rates. The result of a sale is no part of it. A closed month keeps the "
-        "provisions that were booked, and a restatement is charged after it. The cost of risk is the "
+        "figures that were booked, and a restatement is charged after it. The cost of risk is the "
         "year's charge so far, at a yearly rate, over the mean exposure at those months' ends.",
         table(rows, reporting_date=("Month", MONTH), **columns, book=("Exposure", MONEY)).with_total(
             *(name for name in columns if name != "rate"),

@@ -7,6 +7,7 @@ from risk_pipeline.methods.ifrs9.macro import (
     fit_macro,
     fit_sensitivity,
     monthly_path,
+    price_factor,
     yearly_deviations,
 )
 
@@ -67,6 +68,13 @@ def test_a_book_without_defaults_gives_no_effect():
 def test_an_observation_covers_its_own_period_and_no_more():
     found = monthly_path([3, 6, 6, 30], [1, 2, 4, 9], [0, 1, 3, 4, 6, 18, 19, 30, 31])
     assert found == pytest.approx([np.nan, 1, 1, 3, 3, np.nan, 9, 9, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("dates", "years"), [([112], 1), ([106, 112], 1), ([112, 124], 2), ([124, 136], 3), ([88, 106], 0.5), ([100], 0)]
+)
+def test_a_price_grows_from_today_until_the_last_forecast_however_many_there_are(dates, years):
+    assert price_factor(dates, [-0.3] * len(dates), np.arange(101, 137)) == pytest.approx(0.7**years)
 
 
 def test_a_forecast_holds_to_its_date_and_then_fades():

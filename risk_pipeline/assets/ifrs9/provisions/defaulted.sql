@@ -1,8 +1,12 @@
--- One row per obligor in default, with its time in its status.
+-- One row per obligor in default, with its time in its status. One that comes back in the status that it last entered
+-- goes on from that entry.
 WITH entered AS (
     SELECT obligor_id, max(reporting_date) AS entered_on
-    FROM $changes
-    WHERE lgd_status(status) IS DISTINCT FROM lgd_status(previous_status)
+    FROM (
+        SELECT *, coalesce(previous_status, lag(status) OVER (PARTITION BY obligor_id ORDER BY reporting_date)) AS before
+        FROM $changes
+    )
+    WHERE lgd_status(status) IS DISTINCT FROM lgd_status(before)
     GROUP BY obligor_id
 )
 

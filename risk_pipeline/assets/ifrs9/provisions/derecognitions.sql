@@ -2,7 +2,7 @@
 -- ECL first, and write-offs then use up the rest in the order of their dates.
 WITH events AS (
     SELECT
-        d.facility_id, d.date, d.kind, coalesce(was.entity, now.entity) AS entity, booked.stage,
+        d.facility_id, d.date, d.kind, if(now.facility_id IS NULL, was.entity, now.entity) AS entity, booked.stage,
         d.amount / coalesce(was.fx_rate, now.fx_rate) AS amount,
         coalesce(d.proceeds, 0) / coalesce(was.fx_rate, now.fx_rate) AS proceeds,
         was.drawn AS opening_drawn, coalesce(booked.ecl, 0) AS opening_ecl,
