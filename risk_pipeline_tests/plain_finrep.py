@@ -102,16 +102,19 @@ def follow(cells, book, was, now, month, is_first):
     held, before = allowance(was) if was else 0, now and now.get("unchanged", now)
     loan = was or before
     events = [e for e in book["derecognitions"] if e["facility_id"] == loan["facility_id"] and e["date"][:7] == month]
+    carried = before | {"stage": was["stage"], "individual": was["individual"]} if was and now else loan
+    move(cells, loan, "0090", -held)
+    move(cells, carried, "0090", held)
     if events:
         sold, off = (
             sum(e["amount"] for e in events if e["kind"] == kind) / was["fx"] for kind in ("sale", "write_off")
         )
         by_sale = held * sold / was["gross"]
         used = min(off, held - by_sale)
-        move(cells, was, "0040" if was["revolving"] else "0030", -by_sale)
-        move(cells, was, "0080", -used)
-        move(cells, was, "0120", off - used)
-        move(cells, was, "0125", sold - by_sale - sum(e["proceeds"] or 0 for e in events) / was["fx"])
+        move(cells, carried, "0040" if was["revolving"] else "0030", -by_sale)
+        move(cells, carried, "0080", -used)
+        move(cells, carried, "0120", off - used)
+        move(cells, carried, "0125", sold - by_sale - sum(e["proceeds"] or 0 for e in events) / was["fx"])
         held -= by_sale + used
     if not now:
         move(cells, was, "0040" if was["revolving"] else "0030", -held)
@@ -119,8 +122,7 @@ def follow(cells, book, was, now, month, is_first):
         is_old = is_first and now["origination_date"].year < int(month[:4])
         move(cells, before, "0090" if is_old else "0040" if now["revolving"] else "0020", allowance(before))
     else:
-        carried = before | {"stage": was["stage"], "individual": was["individual"]}
-        move(cells, was, "0090", -held)
+        move(cells, carried, "0090", -held)
         held *= was["fx"] / now["fx"]
         move(cells, carried, "0090", held)
         move(cells, carried, "0040", -held)

@@ -127,11 +127,11 @@ def validate(
     faulty = {problem.input for problem in [*scan.problems, *result.problems]}
     for test in every:
         for remark in fresh.get(test.key, result.passed.get(test.key, [])):
-            about = None if test.rule.of_settings else source[test.rule.inputs[0].name]
             if isinstance(remark, str):
+                about = None if test.rule.of_settings else source[test.rule.inputs[0].name]
                 result.warnings.append(InputWarning(remark, about, test.month if test.rule.monthly else None))
             elif "message" in remark:
-                result.warnings.append(InputWarning(remark["message"], about, remark["month"]))
+                result.warnings.append(InputWarning(**remark))
             elif faulty.isdisjoint(map(source.get, _names(test.rule))):
                 finding = Finding(**remark)
                 result.findings.append(_about(source[finding.input], finding))

@@ -23,6 +23,12 @@ RESTATED_OPENING = Concern(
     "The returns open from a restated December",
     "Reopen December and file it again, or file the closed opening and add the difference to column 0090.",
 )
+_BEYOND_RWA = {
+    "RWA after the output floor": ("output_floor", "floored_rwa", "of RWA"),
+    "deduction for expected loss": ("capital_totals", "shortfall", "of capital"),
+    "deduction for minimum cover": ("npe_coverage", "deduction", "of capital"),
+}
+"""What a restatement can move though it leaves the RWA alone: its table, its column, and what it is an amount of."""
 _EXPOSURE, _PROVISIONS = BASES["exposure"], BASES["provisions"]
 
 
@@ -62,10 +68,16 @@ def restatement(source: Source) -> float | None:
 
 def rwa_restatement(source: Source) -> float | None:
     """As ``restatement``, for RWA."""
-    if not (source.months("closed", "capital") and source.months("last", "capital")):
+    return _restated_total(source, "capital", "rwa")
+
+
+def _restated_total(source: Source, table: str, column: str) -> float | None:
+    """A version without rows counts as 0, if the close had all the capital tables."""
+    whole = "capital" if table == "capital" else "output_floor"
+    if not (source.months("closed", whole) and source.months("last", whole)):
         return None
-    both = "SELECT rwa FROM $last.capital UNION ALL SELECT -rwa FROM $closed.capital"
-    change = source.row(f"SELECT money_sum(rwa) AS change FROM ({both})").get("change")
+    both = f"SELECT {column} FROM $last.{table} UNION ALL SELECT -{column} FROM $closed.{table}"
+    change = source.row(f"SELECT money_sum({column}) AS change FROM ({both})").get("change")
     return change if change and abs(change) >= 0.005 else None
 
 
@@ -138,6 +150,13 @@ def _restated(source: Source) -> Iterator[Notice]:
             text = f"The {name} of {last} has changed since it was closed, by {compact(change, signed=True)} in total."
             concern = Concern("high", f"Last month's {what} are restated", action)
             yield Notice("Restatement", text, concern, abs(change), f"of {what}", about)
+    for name, (table, column, basis) in _BEYOND_RWA.items() if source.once(rwa_restatement) is None else ():
+        if table == "capital_totals" and source.once(restatement) is not None:
+            continue  # it follows from the provisions
+        if change := _restated_total(source, table, column):
+            text = f"The {name} of {last} has changed since it was closed, by {compact(change, signed=True)}."
+            concern = Concern("high", f"Last month's {name} is restated", action)
+            yield Notice("Restatement", text, concern, abs(change), basis, "capital")
 
 
 def _policy(source: Source) -> Iterator[Notice]:

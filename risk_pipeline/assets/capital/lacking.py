@@ -8,6 +8,11 @@ LACKING = text("lacking", "The input columns for want of which a rule took its u
 _ASSUMED = "provision"
 _USUAL = [name for name in MAY_UNDERSTATE if name != _ASSUMED]
 _MATTERS = f"approach = 'standardised' OR year(reporting_date) >= {min(FLOOR_SHARES)}"
+_PRUDENT = Concern(
+    "low",
+    "The capital rules lack some columns, and take prudent values",
+    "Add the columns to the extracts, which may lower the capital required.",
+)
 
 
 def _wanted(name: str, exposure: str, matters: str, columns: str, taken: str) -> str:
@@ -26,17 +31,13 @@ def _wanted(name: str, exposure: str, matters: str, columns: str, taken: str) ->
     """
 
 
-def prudent_values_check(name: str, exposure: str, matters: str = _MATTERS) -> Check:
+def prudent_values_check(name: str, exposure: str, matters: str = _MATTERS, concern: Concern = _PRUDENT) -> Check:
     """Warns of the rows in which what is ``lacking`` matters. The report lists all of them."""
     return Check(
         "has_what_the_rules_need",
         "No rule takes its prudent value for want of a column.",
         _wanted(name, exposure, matters, f"wanted NOT IN {literal(MAY_UNDERSTATE)}", "prudent"),
-        concern=Concern(
-            "low",
-            "The capital rules lack some columns, and take prudent values",
-            "Add the columns to the extracts, which may lower the capital required.",
-        ),
+        concern=concern,
     )
 
 

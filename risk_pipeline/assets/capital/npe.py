@@ -21,6 +21,11 @@ from risk_pipeline.warehouse.table import Headline, table
 from risk_pipeline.warehouse.windows import history, same_month
 
 _NPE = sql_file("npe.sql")
+_GUESSED_DATES = Concern(
+    "medium",
+    "The lack of minimum cover rests on the earliest dates that some defaults can have",
+    "Give non_performing_since in facilities, which may lower the deduction.",
+)
 _NOT_IN_DEFAULT = """
     SELECT format(
         '{:,} facilities that are performing have a non_performing_since, such as {}, with {:,.0f} drawn. They get no '
@@ -62,7 +67,7 @@ def _months_of_the_rule(calendar: Calendar) -> list[int]:
         LACKING,
     ],
     checks=[
-        prudent_values_check("npe_coverage", "exposure", "shortfall > 0"),
+        prudent_values_check("npe_coverage", "exposure", "shortfall > 0", _GUESSED_DATES),
         Check(
             "dated_loans_are_in_default",
             "Only a loan in default has a non_performing_since.",

@@ -4,7 +4,8 @@ WITH described AS (
     -- Where a borrower's rows differ, the most prudent counts.
     SELECT
         obligor_id, ($by_prudence)[min(list_position($by_prudence, ($sector)::VARCHAR))] AS sector,
-        max(nullif(($step)::INTEGER, $unrated)) AS quality_step, min(country) AS country,
+        max(nullif(($step)::INTEGER, $unrated)) AS quality_step,
+        CASE WHEN upper(min(country)) = upper(max(country)) THEN min(country) END AS country,
         max(institution_grade) AS institution_grade, bool_or(large_financial) AS large_financial
     FROM $borrowers
     WHERE coalesce(sector, external_rating, country, institution_grade) IS NOT NULL OR large_financial

@@ -28,6 +28,16 @@ _DOUBTFUL_WRITE_OFFS = """
     WHERE given IS NULL AND drawn > 0 AND last_sale >= first_write_off
         OR last_sale IS NULL AND in_one_currency AND given < written.amount - 0.005
 """
+_LIMIT_STAYS = """
+    SELECT
+        format(
+            '{}: {:,.0f} is written off, and {:,.0f} of undrawn limit counts as exposure',
+            facility_id, written_off, undrawn
+        ),
+        facility_id AS subject, least(undrawn, written_off) AS amount
+    FROM (FROM exposures WHERE written_off > 0 AND undrawn > written_off / 2)
+    SEMI JOIN (FROM group_view WHERE status <> 'performing') USING (obligor_id)
+"""
 _MATURED = """
     SELECT
         format(
@@ -82,6 +92,17 @@ EAD = number("ead", "Exposure today: drawn, plus the conversion factor times the
                 "medium",
                 "The amount written off is in doubt for some loans",
                 "Give the amount to date as written_off in facilities, for the part of the loan that is still held.",
+                mistake=True,
+            ),
+        ),
+        Check(
+            "limits_fall_with_the_balance",
+            "What is written off of a loan in default does not come back as an undrawn limit.",
+            _LIMIT_STAYS,
+            concern=Concern(
+                "medium",
+                "Amounts that were written off count as undrawn limits",
+                "Lower committed by those amounts, unless the borrowers may draw them again.",
                 mistake=True,
             ),
         ),

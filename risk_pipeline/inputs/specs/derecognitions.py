@@ -144,7 +144,7 @@ def _warnings(doubt: str, found: Sequence[tuple[int, str]]) -> Iterator[InputWar
     more = f" and {len(facilities) - 1:,} more" if len(facilities) > 1 else ""
     for month in sorted(months):
         message = f"derecognitions, {describe_months(months, 3)}: for {min(facilities)}{more}, {doubt}"
-        yield InputWarning(message, month=month)
+        yield InputWarning(message, DERECOGNITIONS.name, month)
 
 
 INPUTS = [DERECOGNITIONS]

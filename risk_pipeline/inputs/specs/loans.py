@@ -199,16 +199,30 @@ def facilities_are_sound(build: Build) -> Iterator[Problem]:
         )
 
 
+_IF_ROWS_DIFFER = {
+    "segment": "the largest loan's counts. Its PD, LGD and settings apply to them all, so give each facility its "
+    "asset_class, ccf and lgd.",
+    "rating": "the largest loan's counts. It applies to them all.",
+    "turnover": "the largest loan's counts. It applies to them all.",
+    "sector": "capital takes the one that tends to weigh most for them all.",
+    "country": "capital takes it as not given.",
+}
+
+
 @rule(FACILITIES, monthly=True, by_row=True)
 def a_borrowers_rows_agree(build: Build) -> list[Problem]:
     """Only a tape has these columns."""
-    for column, effect in [
-        ("segment", "Its PD, LGD and settings apply to them all, so give each facility its asset_class, ccf and lgd."),
-        ("rating", "It applies to them all."),
-    ]:
-        differing = f"FROM facilities WHERE {column} IS NOT NULL GROUP BY reporting_date, obligor_id"
-        if build.rows(f"SELECT 1 {differing} HAVING min({column}) <> max({column}) LIMIT 1"):
-            build.warn(f"facilities: some borrowers' rows differ in {column}, and the largest loan's counts. {effect}")
+    hashes = {name: f"CASE WHEN {name} IS NOT NULL THEN hash({name}) END" for name in _IF_ROWS_DIFFER}
+    (differing,) = build.rows(f"""
+        SELECT bool_or(COLUMNS(*)) FROM (
+            SELECT {", ".join(f"min({value}) <> max({value}) AS {name}" for name, value in hashes.items())}
+            FROM facilities WHERE {" OR ".join(f"{name} IS NOT NULL" for name in hashes)}
+            GROUP BY reporting_date, obligor_id
+        )
+    """)
+    for (column, effect), differs in zip(_IF_ROWS_DIFFER.items(), differing, strict=True):
+        if differs:
+            build.warn(f"facilities: some borrowers' rows differ in {column}, and {effect}")
     return []
 
 

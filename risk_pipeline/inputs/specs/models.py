@@ -113,7 +113,8 @@ def curves_are_sound(build: Build) -> Iterator[Problem | InputWarning]:
             yield InputWarning(
                 f"pd_curves: the set of {day} for {segment!r} lacks {', '.join(lacking)}. Those grades keep the "
                 "estimate's curves, so a lifetime PD ratio can compare curves of two models.",
-                month=month_of(day),
+                PD_CURVES.name,
+                month_of(day),
             )
 
 

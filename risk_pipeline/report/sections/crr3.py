@@ -8,6 +8,11 @@ from risk_pipeline.report.formats import CODE, COLUMN, COUNT, MONEY, SHARE, TEXT
 from risk_pipeline.report.sections.movements import causes_drawn
 from risk_pipeline.report.source import Source
 
+_RELIEFS = {
+    "unrated_corporate_relief": "relief for unrated corporates",
+    "cancellable_phase_in": "relief for cancellable limits",
+}
+
 
 def _added_up(*columns: str) -> str:
     return ", ".join(f"money_sum({name}) AS {name}" for name in columns)
@@ -28,6 +33,8 @@ def output_floor(source: Source) -> Block:
         required = f"The capital required is {MONEY.text(now['requirement'])}."
         modelled = source.row("SELECT 1 AS one FROM $now.capital WHERE approach <> 'standardised' LIMIT 1")
         remarks = [f"{_verdict(now, bool(modelled))} {required}", *filter(None, [now["note"]])]
+        if later and (used := [said for name, said in _RELIEFS.items() if source.settings.get(f"capital.{name}")]):
+            remarks.append(f"Every row has today's {' and '.join(used)}. None is left in 2033, which raises the floor.")
         if now["other_rwa"] or now["other_standardised_rwa"]:
             own, tabled = (MONEY.text(now[name] or 0) for name in ("other_rwa", "other_standardised_rwa"))
             remarks.append(
@@ -82,10 +89,11 @@ def rwa_movements(source: Source) -> Block:
 
 
 def capital_by_approach(source: Source) -> Block:
-    sums = "facilities", "ead", "secured_ead", "guaranteed_ead", "rwa", "standardised_rwa"
+    sums = "facilities", "ead", "unassessed_ead", "secured_ead", "guaranteed_ead", "rwa", "standardised_rwa"
     rows = source.rows(f"""
         SELECT approach, standardised_class, count(*) AS facilities, {_added_up(*sums[1:])}
-        FROM $now.capital WHERE standardised_class IS NOT NULL GROUP BY 1, 2 ORDER BY 1, 2
+        FROM (SELECT *, if(rwa IS NULL, ead, 0) AS unassessed_ead FROM $now.capital)
+        WHERE standardised_class IS NOT NULL GROUP BY 1, 2 ORDER BY 1, 2
     """)
     return Block(
         "RWA by approach",
@@ -96,6 +104,7 @@ def capital_by_approach(source: Source) -> Block:
             standardised_class=("Standardised class", CODE),
             facilities=("Facilities", COUNT),
             ead=("Exposure", MONEY),
+            unassessed_ead=("Unassessed", MONEY),
             secured_ead=("Secured", MONEY),
             guaranteed_ead=("Guaranteed", MONEY),
             rwa=("RWA", MONEY),
@@ -109,7 +118,9 @@ def capital_by_entity(source: Source) -> Block:
         "The floor by entity",
         "The last column holds each entity's loans alone to the floor, so it need not add up to the group's.",
         table(
-            source.rows("FROM $now.capital_by_entity QUALIFY count(*) OVER () > 1 ORDER BY ead DESC, entity"),
+            source.rows(
+                "FROM $now.capital_by_entity QUALIFY count(standardised_rwa) OVER () > 1 ORDER BY ead DESC, entity"
+            ),
             entity=("Entity", TEXT),
             ead=("Exposure", MONEY),
             unassessed_ead=("Unassessed", MONEY),

@@ -3,8 +3,9 @@
 import pytest
 
 from risk_pipeline.months import parse_month
+from risk_pipeline.pipeline.close import close_month
 from risk_pipeline.pipeline.what_if import what_if
-from risk_pipeline_tests.kit import build, end, make_home, rows
+from risk_pipeline_tests.kit import build, end, make_home, rows, write_input
 from risk_pipeline_tests.report_reader import Report
 
 EVENTS = "date,facility_id,kind,amount\n"
@@ -18,9 +19,9 @@ def loan(later, name="a", **facts):
     return known | {"sector": "non_financial", "turnover": 1e8, "drawn": 1e6, "lgd": 0.4, "currency": "EUR"} | facts
 
 
-def bank(folder, approach, loans, **inputs):
+def bank(folder, approach, loans, first="", **inputs):
     settings = f'[sicr]\nmethod = "fixed"\nthreshold = 1.0\n[segments.S]\nmethod = "rating"\napproach = "{approach}"\n'
-    return make_home(folder, settings, facilities=loans, **inputs)
+    return make_home(folder, first + settings, facilities=loans, **inputs)
 
 
 @pytest.mark.parametrize(("old", "new"), [("HUF", "EUR"), ("EUR", "HUF"), ("HUF", "USD")])
@@ -45,7 +46,7 @@ def test_a_write_off_that_comes_back_as_an_undrawn_limit_fails_a_check(tmp_path)
     loans = [loan(0, name, committed=1e6, **BAD) for name in "ab"]
     loans += [loan(1, "a", drawn=400e3, committed=1e6, **BAD), loan(1, "b", drawn=400e3, committed=400e3, **BAD)]
     events = EVENTS + "2026-01-10,a,write_off,600000\n2026-01-10,b,write_off,600000\n"
-    build(home := bank(tmp_path, "standardised", loans, derecognitions=events), "derecognition_results")
+    build(home := bank(tmp_path, "standardised", loans, derecognitions=events), "exposures")
     failed = "SELECT subject, amount FROM meta.warnings WHERE check_name = 'limits_fall_with_the_balance'"
     assert rows(home, failed) == [("a", 600e3)]
 
@@ -89,5 +90,38 @@ def test_the_summary_and_what_if_show_both_deductions(tmp_path):
 def test_the_breakdowns_of_rwa_show_what_is_not_assessed(tmp_path):
     loans = [loan(0, "a", rating=None, drawn=9e6), loan(0, "b")]
     build(home := bank(tmp_path, "foundation", loans))
-    (row,) = Report(home).sheet("rwa_by_entity")
-    assert (row["EAD"], row["Not assessed"]) == (10e6, 9e6)
+    report = Report(home)
+    (by_entity,), (by_approach,) = report.sheet("rwa_by_entity"), report.sheet("capital_by_approach")
+    assert (by_entity["EAD"], by_entity["Not assessed"], by_approach["Unassessed"]) == (10e6, 9e6, 9e6)
+
+
+def test_a_restatement_of_the_floor_and_of_minimum_cover_alone_is_in_the_next_report(tmp_path):
+    """A good loan that loses its rating weighs 100% for the floor, and no longer 20%. One in default ages six years."""
+
+    def loans(rating, since):
+        bad = {"status": "bad_loan", "non_performing_since": since, "provision": 400e3, "drawn": 1e6}
+        good = {"rating": "AA1", "origination_rating": "AA1", "drawn": 100e6, "external_rating": rating}
+        return [one for n in (0, 1) for one in (loan(n, "good", **good), loan(n, "bad", **bad))]
+
+    build(home := bank(tmp_path, "foundation", loans("AA", "2025-11-01")))
+    close_month(home, parse_month("2025-12"))
+    ((closed,),) = rows(home, "SELECT floored_rwa FROM closed.output_floor")
+    write_input(home, "facilities", loans(None, "2020-01-01"))
+    build(home)
+    items = {text: amount for amount, text, _ in Report(home).decisions() if "is restated" in text}
+    assert sorted(items.values()) == pytest.approx([600e3, 0.5 * (100e6 + 600e3) - closed])
+
+
+@pytest.mark.parametrize(("settings", "warned"), [("", 1), ("[capital]\nretail_limit = 4e8\n", 0)])
+def test_euro_thresholds_in_another_reporting_currency_are_warned_of(tmp_path, settings, warned):
+    home = bank(tmp_path, "standardised", [loan(0, currency="HUF")], f'currency = "HUF"\n{settings}')
+    build(home, "capital_totals")
+    assert len(rows(home, "FROM meta.warnings WHERE message LIKE '%count as HUF%' AND severity = 'high'")) == warned
+
+
+def test_a_government_with_two_countries_has_the_weight_of_its_rating(tmp_path):
+    state = {"obligor_id": "state", "sector": "government", "external_rating": "CCC", "turnover": None}
+    loans = [loan(0, "a", country="US", **state), loan(0, "b", country="IT", drawn=10, **state)]
+    build(home := bank(tmp_path, "standardised", loans), "capital_totals")
+    assert rows(home, "SELECT DISTINCT risk_weight, lacking FROM capital") == [(1.5, "country")]
+    assert rows(home, "FROM meta.warnings WHERE message LIKE '%rows differ in country%'")

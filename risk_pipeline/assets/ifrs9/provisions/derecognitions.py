@@ -6,28 +6,12 @@ from risk_pipeline.assets.ifrs9.provisions.ecl import ecl
 from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.calendar import Calendar
-from risk_pipeline.warehouse.schema import Check, Concern, day, integer, number, text
+from risk_pipeline.warehouse.schema import day, integer, number, text
 from risk_pipeline.warehouse.sql import sql_file
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import previous_month, same_month
 
 _RESULTS = sql_file("derecognitions.sql")
-_LIMIT_STAYS = """
-    SELECT
-        format(
-            '{}: {:,.0f} left the books, and its undrawn limit rose by {:,.0f}, which counts as exposure',
-            facility_id, gone, rise
-        ),
-        facility_id AS subject, rise AS amount
-    FROM (
-        SELECT facility_id, gone, now.undrawn * if(now.currency = was.currency, now.fx_rate / was.fx_rate, 1)
-            - was.undrawn AS rise
-        FROM (SELECT facility_id, money_sum(amount) AS gone FROM derecognition_results GROUP BY facility_id)
-        JOIN exposures AS now USING (facility_id)
-        JOIN previous_exposures AS was USING (facility_id)
-    )
-    WHERE gone > 0 AND rise > gone / 2
-"""
 
 
 def _months_with_events(calendar: Calendar) -> list[int]:
@@ -55,19 +39,6 @@ def _months_with_events(calendar: Calendar) -> list[int]:
         number("share_sold", "For a sale, the amount over last month's balance; else 0."),
         number("provision_used", "The part of last month's booked ECL that went with it."),
         number("gain", "Proceeds plus the provision used, less the amount. Below zero it is a direct loss."),
-    ],
-    checks=[
-        Check(
-            "limits_fall_with_the_balance",
-            "What is written off or sold does not come back as an undrawn limit.",
-            _LIMIT_STAYS,
-            concern=Concern(
-                "medium",
-                "Amounts that were written off or sold count as undrawn limits",
-                "Lower committed by those amounts, unless the borrowers may draw them again.",
-                mistake=True,
-            ),
-        )
     ],
     figures={"provision used (currency)": "money_sum(provision_used)", "gain (currency)": "money_sum(gain)"},
     close_keeps_past=True,
