@@ -31,11 +31,12 @@ _DOUBTFUL_WRITE_OFFS = """
 _LIMIT_STAYS = """
     SELECT
         format(
-            '{}: {:,.0f} is written off, and {:,.0f} of undrawn limit counts as exposure',
-            facility_id, written_off, undrawn
+            '{}: {:,.0f} is written off, and its undrawn limit, which counts as exposure, has risen by {:,.0f}',
+            facility_id, written_off, more_undrawn / exposures.fx_rate
         ),
-        facility_id AS subject, least(undrawn, written_off) AS amount
-    FROM (FROM exposures WHERE written_off > 0 AND undrawn > written_off / 2)
+        facility_id AS subject, least(more_undrawn / exposures.fx_rate, written_off) AS amount
+    FROM (FROM written WHERE in_one_currency AND amount > 0 AND more_undrawn > amount / 2)
+    JOIN exposures USING (facility_id)
     SEMI JOIN (FROM group_view WHERE status <> 'performing') USING (obligor_id)
 """
 _MATURED = """

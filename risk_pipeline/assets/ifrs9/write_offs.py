@@ -39,6 +39,7 @@ def _counted_now(calendar: Calendar, month: int, built: Sequence[int]) -> Sequen
         text("currency", "The facility's at the end of last month; for a new one, of this month."),
         number("fx_rate", "Units of it for one reporting unit, at that date."),
         number("amount", "What was written off in the month, in that currency."),
+        number("undrawn", "The part of its limit that was not drawn at that date, in that currency."),
         flag("sold", "Whether any of it was sold in the month."),
     ],
 )
@@ -50,7 +51,7 @@ def write_offs(build: Build) -> Query:
             SELECT facility_id, money_sum(if(kind = 'write_off', amount, 0)) AS amount, bool_or(kind = 'sale') AS sold
             FROM derecognitions GROUP BY facility_id
         )
-        SELECT facility_id, currency, fx_rate, amount, sold
+        SELECT facility_id, currency, fx_rate, amount, sold, greatest(committed - drawn, 0) AS undrawn
         FROM events JOIN $facilities USING (facility_id)
         QUALIFY reporting_date = min(reporting_date) OVER (PARTITION BY facility_id)
         """,

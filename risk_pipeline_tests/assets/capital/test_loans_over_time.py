@@ -43,8 +43,9 @@ def test_a_change_of_currency_moves_nothing_of_a_loan_that_was_partly_written_of
 
 
 def test_a_write_off_that_comes_back_as_an_undrawn_limit_fails_a_check(tmp_path):
-    loans = [loan(0, name, committed=1e6, **BAD) for name in "ab"]
-    loans += [loan(1, "a", drawn=400e3, committed=1e6, **BAD), loan(1, "b", drawn=400e3, committed=400e3, **BAD)]
+    loans = [loan(0, name, committed=2e6, **BAD) for name in "ab"]
+    loans += [loan(2, "a", drawn=400e3, committed=2e6, **BAD)]
+    loans += [loan(n, "b", drawn=400e3, committed=1400e3, **BAD) for n in (1, 2)]
     events = EVENTS + "2026-01-10,a,write_off,600000\n2026-01-10,b,write_off,600000\n"
     build(home := bank(tmp_path, "standardised", loans, derecognitions=events), "exposures")
     failed = "SELECT subject, amount FROM meta.warnings WHERE check_name = 'limits_fall_with_the_balance'"
