@@ -3,6 +3,7 @@
 from risk_pipeline.cli.progress import Terminal
 from risk_pipeline.finance.tables import States
 from risk_pipeline.home import Home
+from risk_pipeline.pipeline.lost_log import lost_closes
 from risk_pipeline.pipeline.survey import survey
 
 
@@ -13,4 +14,6 @@ def states_today(home: Home, month: int | None) -> States:
     """
     with Terminal() as terminal, survey(home, terminal) as found:
         found.require_sound_month(month)
+        for warning in lost_closes(found):
+            terminal.warn(warning)
         return found.states()

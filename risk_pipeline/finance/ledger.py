@@ -120,12 +120,13 @@ def posted_by(manifest: Manifest, month: int) -> Close | None:
     return next((close for close in standing if (close.journal_opens_from or 0) < month < close.month), None)
 
 
-def journals_up_to(manifest: Manifest, close: Close | None) -> list[Journal]:
+def journals_up_to(manifest: Manifest, close: Close | None, among: Sequence[Close] | None = None) -> list[Journal]:
     """A close's journal, the one from which that opened, and so on; oldest first.
 
     A month that was closed again counts with its new journal, and one that is still reopened with its last.
+    ``among`` are the closes that count, if not all do.
     """
-    latest, found = {one.month: one for one in closes(manifest)}, []
+    latest, found = {one.month: one for one in (closes(manifest) if among is None else among)}, []
     while close and close.journal_opens_from is not None and _books(close):
         found.append(kept_journal(manifest, close))
         close = latest.get(close.journal_opens_from)

@@ -1,10 +1,12 @@
 """Warnings about the home as a whole, which stand until their cause is gone."""
 
 from collections.abc import Iterable, Iterator, Mapping, Set
+from operator import attrgetter
 from typing import Any
 
 from risk_pipeline.months import describe_months, month_label
 from risk_pipeline.pipeline.approvals import restated_estimates
+from risk_pipeline.pipeline.lost_log import lost_closes
 from risk_pipeline.pipeline.provenance import settings_of
 from risk_pipeline.pipeline.since_closing import of_the_book
 from risk_pipeline.pipeline.survey import Survey
@@ -19,11 +21,25 @@ from risk_pipeline.warehouse.schema import Concern
 SETTINGS, WAREHOUSE = "risk.toml", "warehouse"
 """What stands for the table, in a warning that is about none."""
 _MOST_FILES = 5
+_EURO_AMOUNTS = {
+    "default": ["technical_exposure"],
+    "pd.pools": ["small_amount", "corporate_turnover_below"],
+    "lgd": ["min_exposure", "small_exposure"],
+    "capital": ["retail_limit", "small_turnover", "sme_turnover", "sme_threshold", "large_turnover"],
+}
 _RESIGN = Concern("high", "An estimate has changed since it was signed off", "Approve it again, or undo the change.")
 _UNAPPROVED = Concern("high", "No estimate is in force", "Review the latest estimate, and approve it.")
 _DAMAGED = Concern("high", "Files of a closed month are damaged or missing", "Restore them from a backup.")
+_LOST = Concern(
+    "high", "Some closes are lost", "Restore a later backup, or repeat each of them with the inputs of its day."
+)
 _RESTATING = Concern(
     "high", "Settings have changed under closed months", "Date the change, as `risk-pipeline check` shows."
+)
+_IN_EUROS = Concern(
+    "high",
+    "Some thresholds are not in the reporting currency",
+    "Convert them in risk.toml. They decide which past dues are defaults, and which borrowers are small or large.",
 )
 _UNSIGNED = Concern("medium", "A change of settings names no approver", "Have it approved, and name the approver.")
 
@@ -49,9 +65,31 @@ def cautions_by_concern(found: Survey) -> list[tuple[Concern, list[list[Any]]]]:
         (_RESIGN, restated_estimates(found.planner, found.manifest)),
         (_UNAPPROVED, of_last_month(SETTINGS, _none_in_force(found.planner.calendar, found.axis.stop - 1))),
         (_DAMAGED, of_last_month(WAREHOUSE, files)),
+        (_LOST, of_last_month(WAREHOUSE, lost_closes(found))),
         (_RESTATING, of_last_month(SETTINGS, restating_settings(found))),
+        (_IN_EUROS, of_last_month(SETTINGS, _left_in_euros(found.planner.calendar))),
         (_UNSIGNED, unsigned),
     ]
+
+
+def _left_in_euros(calendar: Calendar) -> Iterator[str]:
+    """The amounts that the home uses, and that the settings do not give."""
+    settings = calendar.timeline.eras[-1]
+    in_use = {
+        "default": bool(calendar.months_of("obligors") or calendar.months_of("facilities"))
+        and settings.default.technical_rules,
+        "pd.pools": any(segment.pools != "none" for segment in settings.segments.values()),
+        "lgd": bool(calendar.months_of("workouts")),
+        "capital": bool(calendar.months_of("facilities")),
+    }
+    left = [
+        f"{section}.{name}"
+        for section, names in _EURO_AMOUNTS.items()
+        for name in names
+        if in_use[section] and name not in attrgetter(section)(settings).model_fields_set
+    ]
+    if left and settings.currency != "EUR":
+        yield f"These settings default to amounts in euros, which now count as {settings.currency}: {', '.join(left)}."
 
 
 def _none_in_force(calendar: Calendar, month: int) -> Iterator[str]:

@@ -76,7 +76,8 @@ def close_month(
         lines = [f"close {close.number} of {month_label(month)} keeps {len(kept)} tables", *seal_lines(close, pinned)]
         lines += ["unassessed exposure was allowed"] * allow_unassessed
         logged = next_entry(manifest, "close", [*lines, f"made with {record['versions']}"], by, month)
-        manifest.commit(closed={str(month): record | {"digest": logged.sha256}}, pinned=pinned, audit=logged.record)
+        record |= {"digest": logged.sha256, "logged": logged.entry}
+        manifest.commit(closed={str(month): record}, pinned=pinned, audit=logged.record)
         with already_done(session.listener, f"{month_label(month)} is closed, with the digest {logged.sha256}"):
             session.finish()
         return kept

@@ -18,22 +18,33 @@ _DECISIONS = "SELECT action, month, who, logged_at, sha256 FROM meta.audit_log W
 _CLOSED = "SELECT strftime(closed_month, '%Y-%m'), month_index(closed_month) FROM meta.warehouse"
 
 
-def note_lost_closes(found: Survey) -> str | None:
-    """Logs them before the next catalog replaces the last trace of them, and gives a warning."""
-    if not found.home.catalog.exists() or has_own_catalog(found):
-        return None
-    manifest, lost = found.manifest, []
-    with suppress(PipelineError, duckdb.Error), open_catalog(found.home) as connection:
-        lost = list(_unknown(connection, manifest))
-    if not lost:
-        return None
-    lines = ["the warehouse folder was removed or put back, and lacks these", *lost]
-    if "\n".join(lines) not in (logged.what for logged in read_log(manifest)):
-        manifest.commit(audit=next_entry(manifest, "loss", lines).record)
-    return "\n  ".join(["The warehouse folder is gone, or older than its catalog. It lacks:", *lost]) + (
-        "\nRestore a later backup, or do each again with the inputs of that day. Until then, the next journal does not "
-        "open from what the ledger has."
-    )
+def note_lost_closes(found: Survey) -> None:
+    """Logs them before the next catalog replaces the last trace of them."""
+    what = "\n".join(["the warehouse folder was removed or put back, and lacks these", *(lost := _in_catalog(found))])
+    if lost and what not in (logged.what for logged in read_log(found.manifest)):
+        found.manifest.commit(audit=next_entry(found.manifest, "loss", [what]).record)
+
+
+def lost_closes(found: Survey) -> Iterator[str]:
+    """A warning of those that no close or reopening has made up for since."""
+    lost = list[str]()
+    for logged in read_log(found.manifest):
+        if logged.action == "loss":
+            lost += logged.what.splitlines()[1:]
+        elif logged.action in ("close", "reopen"):
+            lost = [line for line in lost if line.split()[1].rstrip(",") > logged.month]
+    if lost := list(dict.fromkeys([*lost, *_in_catalog(found)])):
+        yield (
+            "The warehouse folder was removed, or put back from a backup, so the next journal may post months that the "
+            f"ledger has already. It lacks: {'; '.join(lost)}."
+        )
+
+
+def _in_catalog(found: Survey) -> list[str]:
+    if found.home.catalog.exists() and not has_own_catalog(found):
+        with suppress(PipelineError, duckdb.Error), open_catalog(found.home) as connection:
+            return list(_unknown(connection, found.manifest))
+    return []
 
 
 def _unknown(connection: Connection, manifest: Manifest) -> Iterator[str]:

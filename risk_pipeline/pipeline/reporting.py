@@ -11,6 +11,7 @@ from risk_pipeline.pipeline.pack import approval_packs
 from risk_pipeline.pipeline.survey import Survey, survey
 from risk_pipeline.report.attention import attention
 from risk_pipeline.report.findings import decisions, ranked, short_list
+from risk_pipeline.report.formats import counted
 from risk_pipeline.report.source import Source
 from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.closes import altered_files
@@ -82,18 +83,23 @@ def _built(found: Survey) -> list[int]:
     return [month for name, month in found.manifest.entries if name in found.graph and found.graph[name].compute]
 
 
+def _count(tables: Sequence[object]) -> str:
+    return counted(len(tables), "table")
+
+
 def _staleness(found: Survey, month: int) -> list[str]:
     every = found.states()
     states = {name: state for (name, m), state in every.items() if m == month}
     notices = []
     if stale := [name for name, state in states.items() if state.state == "stale"]:
         why = states[stale[0]].reason
-        notices.append(f"{month_label(month)} is stale in {len(stale)} tables, first {stale[0]}: {why}. Run again.")
+        notices.append(f"{month_label(month)} is stale in {_count(stale)}, first {stale[0]}: {why}. Run again.")
     if missing := [name for name, state in states.items() if state.state == "missing"]:
-        notices.append(f"{len(missing)} tables are not built for {month_label(month)}, first {missing[0]}.")
+        verb = "is" if len(missing) == 1 else "are"
+        notices.append(f"{_count(missing)} {verb} not built for {month_label(month)}, first {missing[0]}.")
     if not notices and (before := [p for p, state in every.items() if p[1] == month - 1 and state.state == "stale"]):
         notices.append(
-            f"{month_label(month - 1)} is stale in {len(before)} tables, first {before[0][0]}: "
+            f"{month_label(month - 1)} is stale in {_count(before)}, first {before[0][0]}: "
             f"{every[before[0]].reason}. Comparisons with it may mix old and new figures. Run again, without --from."
         )
     return notices

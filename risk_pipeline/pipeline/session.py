@@ -17,7 +17,7 @@ from risk_pipeline.pipeline.closed_files import keep_seals, name_closed_catalogs
 from risk_pipeline.pipeline.frozen import log_approval
 from risk_pipeline.pipeline.intake import input_entries, store_inputs
 from risk_pipeline.pipeline.listener import Listener
-from risk_pipeline.pipeline.lost_log import note_lost_closes
+from risk_pipeline.pipeline.lost_log import lost_closes, note_lost_closes
 from risk_pipeline.pipeline.provenance import as_record, changes_in_force, what_changed
 from risk_pipeline.pipeline.publish import publish
 from risk_pipeline.pipeline.repair import mend_closed_files
@@ -49,11 +49,10 @@ class Session:
         self._builder = Builder(self.manifest, self.planner, self._inputs, found.run_jobs, found.scratch)
         self._said: set[str] = set()
         name_closed_catalogs(self.manifest)
-        if lost := note_lost_closes(found):
-            self._say(lost)
+        note_lost_closes(found)
         keep_seals(self.manifest)
         log_approval(self.manifest, found.approved)
-        for message in restating_settings(found):
+        for message in [*lost_closes(found), *restating_settings(found)]:
             self._say(message)
         note_approvals(self.planner, self.manifest)  # a new approval is of the estimate as it stands before this run
 

@@ -174,7 +174,8 @@ def _unassessed(source: Source) -> Iterator[Notice]:
     concern = Concern(
         "high",
         f"Part of the book is not assessed, so the {'provisions' if weighed else 'totals'} are too low",
-        "Give those loans a score or a PD of the bank's own, or close the month knowingly without them.",
+        "Give those loans what `risk-pipeline explain` says they lack, such as a score, a PD or a threshold for "
+        "stage 2, or close the month knowingly without them.",
     )
     tests = [
         ("an ECL", "the exposure", "stages", "SELECT ead, ecl AS result FROM $now.ecl"),

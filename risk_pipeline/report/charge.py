@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from risk_pipeline.months import month_of
 from risk_pipeline.report.blocks import Row, add_up, share
 from risk_pipeline.report.source import Source
-from risk_pipeline.warehouse.sql import lookup
 
 _BALANCES = """
     money_sum(if(movement = 'opening', amount, 0)) AS opening,
@@ -22,8 +21,7 @@ _CHARGES = f"""
     )
     SELECT
         reporting_date, closing - opening AS change, used, exchange, book,
-        round(opening - lag(closing) OVER (ORDER BY reporting_date) + $corrected_flows, 2) AS correction,
-        change + used + exchange + correction AS charge, 12 * charge / nullif(book, 0) AS rate
+        round(opening - lag(closing) OVER (ORDER BY reporting_date), 2) AS correction
     FROM booked QUALIFY correction IS NOT NULL ORDER BY 1
 """
 
@@ -32,9 +30,15 @@ def read_charges(source: Source) -> list[Row]:
     """Each month's charge, but for the first, whose provisions all count as new. Use ``source.once``.
 
     What is written off is a cost, whether or not it was provided for. What a sale gains or loses is not. An earlier
-    month that is closed has the figures that were booked, so that a restatement is charged later, as in the journal.
+    month has the figures that were posted, or else closed, so that a restatement is charged later, as in the journal.
     """
-    return source.rows(_CHARGES, corrected_flows=lookup("month_index(reporting_date)", source.corrected_flows, 0))
+    rows = source.rows(_CHARGES)
+    for row in rows:
+        posted = source.posted_charges.get(month := month_of(row["reporting_date"]), {})
+        row |= {name: amount for name, amount in posted.items() if month < source.month or name == "correction"}
+        row["charge"] = row["change"] + row["used"] + row["exchange"] + row["correction"]
+        row["rate"] = share(12 * row["charge"], row["book"])
+    return rows
 
 
 def year_to(charges: Sequence[Row], month: int) -> list[Row]:

@@ -6,13 +6,14 @@ from functools import partial
 
 from risk_pipeline.errors import BadInputError, PipelineError
 from risk_pipeline.finance.journal import CHARGE, read_journal
-from risk_pipeline.finance.ledger import journals_up_to, last_booked
+from risk_pipeline.finance.ledger import Journal, journals_up_to, last_booked
+from risk_pipeline.finance.movements import ALLOWANCE, CORRECTION, GROSS, PROVISION
 from risk_pipeline.finance.notes import read_notes
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months
-from risk_pipeline.report.blocks import Block, Section, table
+from risk_pipeline.report.blocks import Block, Row, Section, table
 from risk_pipeline.report.formats import CENTS, MONEY, SHARE, TEXT
-from risk_pipeline.warehouse.closes import Close, closed_months
+from risk_pipeline.warehouse.closes import Close, closes
 from risk_pipeline.warehouse.manifest import Manifest
 
 
@@ -32,19 +33,30 @@ def finance_section(home: Home, month: int, close: Close | None) -> Section:
     return Section("finance", "Journal and notes", "For finance", "", [block for block in blocks if block.table.rows])
 
 
-def corrected_flows(home: Home, month: int, close: Close | None) -> dict[int, float]:
-    """For ``Source``. Only the journals know in which month a closed one's flows were put right."""
+def posted_charges(home: Home, month: int, close: Close | None) -> dict[int, Row]:
+    """For ``Source``: the parts of each month's charge, as the journals that lead to this one have posted them."""
     manifest, journals = Manifest(home.warehouse, entries=False), []
-    if last := last_booked(manifest, month):
-        with suppress(PipelineError):  # the workbook says why a journal is left out
+    with suppress(PipelineError):  # the workbook says why a journal is left out
+        if close:
+            journals += journals_up_to(manifest, close, [c for c in closes(manifest) if c.logged <= close.logged])
+        elif last := last_booked(manifest, month):
             journals += journals_up_to(manifest, last)
-            journals.append(read_journal(home, month, close is not None, close.number if close else None))
-    closed = set(closed_months(manifest))
+            journals.append(read_journal(home, month))
+    return {one: _charged(journal, one) for journal in journals for one in journal.movements}
+
+
+def _charged(journal: Journal, month: int) -> Row:
+    def total(movement: str, *measures: str) -> float:
+        places = journal.movements[month].get(movement, {}).items()
+        return sum(cents for place, cents in places if place.measure in (measures or (ALLOWANCE, PROVISION))) / 100
+
+    # Corrections of write-offs, sales and exchange differences are dated in the months that they put right.
+    earlier = [p.cents for p in journal.postings if p.account == CHARGE and p.month <= journal.opens_from]
     return {
-        journal.opens_from + 1: cents / 100
-        for journal in journals
-        for earlier in [{m for m in closed if m <= journal.opens_from}]
-        if (cents := sum(p.cents for p in journal.postings if p.account == CHARGE and p.month in earlier))
+        "change": total("closing") - total("opening") - total(CORRECTION),
+        "used": -total("write_offs", GROSS) - total("sales"),
+        "exchange": -total("foreign_exchange"),
+        "correction": total(CORRECTION) + sum(earlier) / 100 * (month == journal.opens_from + 1),
     }
 
 

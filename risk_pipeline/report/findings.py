@@ -72,7 +72,7 @@ class Item:
         """Of a long text, the first sentence."""
         text = self.first.text if self.first.told else ""
         first = text.partition("\n")[0].partition(". ")[0] if len(text) > _LONG_TEXT else text
-        return first.rstrip(".:") + "." if first else ""
+        return first.rstrip(".:") + "." * (not first.endswith("?")) if first else ""
 
 
 def ranked(notices: Iterable[Notice]) -> list[Item]:

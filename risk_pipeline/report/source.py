@@ -40,8 +40,8 @@ class Source:
         self.year_start = month - month % 12 - 1
         self.packs = packs or {}
         """For ``pd`` and ``lgd``, the month under the candidate estimate and under the one in force, by segment."""
-        self.corrected_flows: Mapping[int, float] = {}
-        """By month, what its journal charges for closed months' write-offs, sales and exchange differences."""
+        self.posted_charges: Mapping[int, Row] = {}
+        """By month, the parts of the charge as the journals have them."""
         self.missing: list[str] = []
         """The tables that this catalog lacks, or has without a column asked for: an earlier version wrote it."""
         self._connection = connection

@@ -17,7 +17,7 @@ from risk_pipeline.months import describe_months, month_label, month_of
 from risk_pipeline.report.attention import REOPENED, STALE
 from risk_pipeline.report.blocks import Row
 from risk_pipeline.report.contents import gather
-from risk_pipeline.report.finance import corrected_flows, finance_section
+from risk_pipeline.report.finance import finance_section, posted_charges
 from risk_pipeline.report.page import render_page
 from risk_pipeline.report.returns import write_returns
 from risk_pipeline.report.source import Source
@@ -56,7 +56,7 @@ def write_report(
     with open_catalog(home, close.month if close else None, close_number) as connection, _within_limits(connection):
         month = _built_month(connection, close.month if close else month)
         source = Source(connection, month, packs)
-        source.corrected_flows = corrected_flows(home, month, close)
+        source.posted_charges = posted_charges(home, month, close)
         connection.execute("SET parquet_metadata_cache = true")
         if source.built.get("group_view", {}).get(month, 0) < _FEW_OBLIGORS:
             connection.execute("SET threads = 1")

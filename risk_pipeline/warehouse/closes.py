@@ -25,6 +25,11 @@ class Close:
         return int(self.record.get("number", 1))
 
     @property
+    def logged(self) -> int:
+        """The number of its entry in the audit log, which orders the closes in time. Earlier versions kept none."""
+        return int(self.record.get("logged", 0))
+
+    @property
     def name(self) -> str:
         return f"{month_label(self.month)}-close-{self.number}"
 

@@ -57,16 +57,18 @@ def test_an_approval_is_logged_if_and_only_if_it_took_effect(three_loans, step, 
 
 
 def test_a_warehouse_from_an_earlier_backup_names_and_logs_the_closes_that_it_lacks(three_loans, tmp_path):
-    close_month(home := three_loans, JANUARY)
+    build(home := three_loans)
+    close_month(home, JANUARY)
     shutil.copytree(home.warehouse, tmp_path / "backup")
     close_month(home, FEBRUARY, by="Finance")
     digest = logged(home, "close")[-1][2]
     shutil.rmtree(home.warehouse)
     shutil.copytree(tmp_path / "backup", home.warehouse)
-    for lost in (1, 0):
-        with open_session(home, heard := Heard()) as session:
-            session.finish()
-        assert heard.said.count("close 2024-02, by Finance") == lost and "close 2024-01" not in heard.said
+    for command in ("check", "journal", "run", "journal"):
+        done = cli(command, home=home)
+        assert "close 2024-02, by Finance" in done.stdout + done.stderr and "close 2024-01" not in done.stderr
+    close_month(home, FEBRUARY)
+    assert "It lacks" not in cli("run", home=home).stderr
     ((_, what, _),) = logged(home, "loss")
     assert digest in what
 

@@ -48,7 +48,7 @@ def test_a_failed_month_is_the_only_red_one_and_nothing_of_its_run_is_shown(show
     assert assert_agrees(instance, definitions, shown_bank).red == {("fragile", "2015-03")}
     assert metadata(instance, "obligor_pd", "2015-02") == before
     look(instance, definitions)
-    assert "2015-03 failed: Invalid Input Error: no ![x]\\(y)" in message(instance, "fragile", "is_current", "2015-03")
+    assert "2015-03 failed: no ![x]\\(y)" in message(instance, "fragile", "is_current", "2015-03")
 
     file.unlink()
     bring_up_to_date(shown_bank)

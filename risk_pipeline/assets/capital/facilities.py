@@ -17,7 +17,7 @@ from risk_pipeline.assets.capital.lacking import (
     prudent_values_check,
 )
 from risk_pipeline.assets.capital.protection import credit_protection
-from risk_pipeline.assets.capital.weighing import FIELDS, regime_in_force, warn_of_euro_thresholds, weigh
+from risk_pipeline.assets.capital.weighing import FIELDS, regime_in_force, weigh
 from risk_pipeline.assets.columns import DRAWN, ENTITY, FACILITY_ID, GRADE, OBLIGOR_ID, SEGMENT, STATUS
 from risk_pipeline.assets.concerns import NO_COLLATERAL
 from risk_pipeline.assets.inputs import facility_months
@@ -184,7 +184,6 @@ def capital(build: Build) -> Query:
     regime, guarantees = regime_in_force(build), define_book(build)
     if regime.has_approaches and build.months("last_protection"):
         build.warn("A month without collateral, after months with it, weighs every loan as unsecured.", NO_COLLATERAL)
-    warn_of_euro_thresholds(build)
     return build.query(
         _CAPITAL,
         assessment=weigh(build, guarantees, regime, gives=_STORED),

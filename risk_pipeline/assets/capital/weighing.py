@@ -14,14 +14,11 @@ from risk_pipeline.methods.capital import crr3
 from risk_pipeline.methods.capital.assessment import Assessment, Choices, assess
 from risk_pipeline.methods.capital.loans import FLAGS, NAMES, Guarantees, Loans
 from risk_pipeline.methods.capital.regimes import CURVES, REGIMES, Regime, SupportingFactor
-from risk_pipeline.settings.capital import CapitalSettings
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.functions import define_function
-from risk_pipeline.warehouse.schema import Concern
 from risk_pipeline.warehouse.sql import Sql
 
 FIELDS = [field.name for field in fields(Assessment)]
-_THRESHOLDS = ("retail_limit", "small_turnover", "sme_turnover", "sme_threshold", "large_turnover")
 _OVERRIDES = ("scaling", "maturity_intercept", "maturity_slope")
 
 
@@ -90,21 +87,6 @@ def choices_in_force(build: Build) -> Choices:
         phase_in_year=year if settings.cancellable_phase_in else None,
         unrated_relief=settings.unrated_corporate_relief and year <= crr3.UNRATED_RELIEF_LAST_YEAR,
     )
-
-
-def warn_of_euro_thresholds(build: Build) -> None:
-    settings, currency = build.settings.capital, build.settings.currency
-    if currency != "EUR" and all(getattr(settings, name) == getattr(CapitalSettings(), name) for name in _THRESHOLDS):
-        build.warn(
-            f"The thresholds of the capital rules are the euro amounts, and count as {currency}. Under [capital], "
-            f"set {', '.join(_THRESHOLDS)}.",
-            Concern(
-                "high",
-                "The capital rules' thresholds are not in the reporting currency",
-                "Convert them in risk.toml. They decide which borrowers are retail, small or large.",
-                mistake=True,
-            ),
-        )
 
 
 def weigh(

@@ -31,13 +31,14 @@ _DOUBTFUL_WRITE_OFFS = """
 _LIMIT_STAYS = """
     SELECT
         format(
-            '{}: {:,.0f} is written off, and its undrawn limit, which counts as exposure, has risen by {:,.0f}',
-            facility_id, written_off, more_undrawn / exposures.fx_rate
+            '{}: {:,.0f} was written off or sold, but its limit fell by {:,.0f}. The rest counts as undrawn',
+            facility_id, gone / written.fx_rate, cut / written.fx_rate
         ),
-        facility_id AS subject, least(more_undrawn / exposures.fx_rate, written_off) AS amount
-    FROM (FROM written WHERE in_one_currency AND amount > 0 AND more_undrawn > amount / 2)
+        facility_id AS subject, least((gone - cut) / written.fx_rate, undrawn) AS amount
+    FROM written
     JOIN exposures USING (facility_id)
     SEMI JOIN (FROM group_view WHERE status <> 'performing') USING (obligor_id)
+    WHERE in_one_currency AND gone > 0 AND cut < gone / 2 AND undrawn > 0
 """
 _MATURED = """
     SELECT
@@ -98,11 +99,11 @@ EAD = number("ead", "Exposure today: drawn, plus the conversion factor times the
         ),
         Check(
             "limits_fall_with_the_balance",
-            "What is written off of a loan in default does not come back as an undrawn limit.",
+            "What is written off or sold of a loan in default does not come back as an undrawn limit.",
             _LIMIT_STAYS,
             concern=Concern(
                 "medium",
-                "Amounts that were written off count as undrawn limits",
+                "Amounts that were written off or sold count as undrawn limits",
                 "Lower committed by those amounts, unless the borrowers may draw them again.",
                 mistake=True,
             ),

@@ -36,11 +36,14 @@ _BOUNDARY = (
     "LEFT JOIN sicr_bands AS grid ON grid.origination_band = f.origination_band AND grid.band = f.band",
     {"beyond_boundary": "grid.flagged"},
 )
-_CURE = ("LEFT JOIN curing ON curing.facility_id = f.facility_id", {"months_left": "curing.months_left"})
+_CURE = (
+    "LEFT JOIN curing ON curing.facility_id = f.facility_id AND curing.months_ago <= f.age_months",
+    {"months_left": "curing.months_left"},
+)
 _CURING = """
     SELECT
-        facility_id,
-        arg_max(cure_months_left - ($month - 1 - month_index(reporting_date)), reporting_date) AS months_left
+        facility_id, $month - month_index(max(reporting_date)) AS months_ago,
+        arg_max(cure_months_left, reporting_date) - (months_ago - 1) AS months_left
     FROM previous WHERE cure_months_left > 0 GROUP BY facility_id
 """
 _OVERRIDES = (

@@ -7,7 +7,7 @@ from risk_pipeline.assets.currencies import with_rates
 from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.calendar import Calendar
-from risk_pipeline.warehouse.schema import flag, number, text
+from risk_pipeline.warehouse.schema import day, number, text
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import window
 
@@ -39,8 +39,9 @@ def _counted_now(calendar: Calendar, month: int, built: Sequence[int]) -> Sequen
         text("currency", "The facility's at the end of last month; for a new one, of this month."),
         number("fx_rate", "Units of it for one reporting unit, at that date."),
         number("amount", "What was written off in the month, in that currency."),
-        number("undrawn", "The part of its limit that was not drawn at that date, in that currency."),
-        flag("sold", "Whether any of it was sold in the month."),
+        number("sold", "What was sold in the month, likewise."),
+        number("committed", "Its limit at that date, likewise."),
+        day("origination_date", "As it then was. A facility with a later one is another loan."),
     ],
 )
 def write_offs(build: Build) -> Query:
@@ -48,10 +49,12 @@ def write_offs(build: Build) -> Query:
     return build.query(
         """
         WITH events AS (
-            SELECT facility_id, money_sum(if(kind = 'write_off', amount, 0)) AS amount, bool_or(kind = 'sale') AS sold
+            SELECT
+                facility_id, money_sum(if(kind = 'write_off', amount, 0)) AS amount,
+                money_sum(if(kind = 'sale', amount, 0)) AS sold
             FROM derecognitions GROUP BY facility_id
         )
-        SELECT facility_id, currency, fx_rate, amount, sold, greatest(committed - drawn, 0) AS undrawn
+        SELECT facility_id, currency, fx_rate, amount, sold, committed, origination_date
         FROM events JOIN $facilities USING (facility_id)
         QUALIFY reporting_date = min(reporting_date) OVER (PARTITION BY facility_id)
         """,

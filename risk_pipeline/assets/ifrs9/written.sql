@@ -4,11 +4,11 @@
 SELECT
     facility_id, any_value(f.written_off) AS given, any_value(f.fx_rate) AS fx_rate, any_value(f.drawn) AS drawn,
     money_sum(if(w.currency = f.currency, w.amount, w.amount / w.fx_rate * f.fx_rate)) AS amount,
-    any_value(greatest(f.committed - f.drawn, 0)) - arg_min(w.undrawn, w.reporting_date) AS more_undrawn,
+    money_sum(w.amount + w.sold) AS gone, arg_min_null(w.committed, w.reporting_date) - any_value(f.committed) AS cut,
     bool_and(w.currency = f.currency) AS in_one_currency,
     min(CASE WHEN w.amount > 0 THEN w.reporting_date END) AS first_write_off,
-    max(CASE WHEN w.sold THEN w.reporting_date END) AS last_sale
+    max(CASE WHEN w.sold > 0 THEN w.reporting_date END) AS last_sale
 FROM write_offs AS w
 JOIN $facilities AS f USING (facility_id)
-WHERE w.reporting_date >= f.origination_date
+WHERE f.origination_date <= w.origination_date OR last_day(f.origination_date) < w.reporting_date
 GROUP BY facility_id

@@ -34,6 +34,7 @@ from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import same_month
 
 ONE_FACTOR = "common"
+_MOST_RESIDUAL_CORRELATION = 0.15
 DRIVER = text("driver", f"A series of market_prices, or {ONE_FACTOR} where there is one factor and no regression.")
 QUALITY = [
     integer("issuers", "The issuers with enough returns to be regressed."),
@@ -96,6 +97,26 @@ def fitted_models(build: Build, years: int) -> Iterator[tuple[date, Mapping[str,
     months=position_months,
     key=[POSITION_DATE, integer("step", "The number of drivers so far.")],
     columns=[DRIVER.meaning("The series added at this step."), flag("chosen", "Whether the model uses it."), *QUALITY],
+    checks=[
+        Check(
+            "drivers_explain_the_correlation",
+            f"The chosen drivers leave a mean correlation of at most {_MOST_RESIDUAL_CORRELATION} between the issuers.",
+            f"""
+            SELECT format('the drivers leave a correlation of {{:.2f}} between issuers, which is taken as 0', max(rest))
+            FROM (
+                SELECT arg_max(residual_correlation, step) AS rest FROM irc_drivers WHERE chosen GROUP BY position_date
+            )
+            HAVING max(rest) > {_MOST_RESIDUAL_CORRELATION}
+            """,
+            concern=Concern(
+                "high",
+                "The credit drivers miss much of what issuers have in common, so the IRC is too low",
+                "Add the prices of broad indices, or set irc.correlation.",
+                "bonds",
+                mistake=True,
+            ),
+        )
+    ],
     figures={"drivers": "max(step) FILTER (chosen)", "mean R²": "max(mean_r_squared) FILTER (chosen)"},
     lineage={"step": "", "driver": "market_prices.series", "*": PRICE_SOURCES},
 )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from risk_pipeline.assets.concerns import IDLE_SETTING
+from risk_pipeline.assets.concerns import IDLE_SETTING, THIN_MARKET_DATA
 from risk_pipeline.assets.frames import frame_of
 from risk_pipeline.assets.inputs import INPUT_TABLES
 from risk_pipeline.assets.irc.positions import (
@@ -32,6 +32,7 @@ from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import history
 
 PERIOD_ENDS = sql_file("period_ends.sql")
+_OLDEST_PRICE = timedelta(45)
 PRICE_SOURCES = (
     "bond_positions.position_date,issuer,sector,nominal market_prices.date,series,price "
     "bond_quotes.date,issuer,maturity_date,spread_bp rating_histories.date,issuer"
@@ -189,6 +190,13 @@ class Prices:
     columns=[integer("periods", "How many periods it lasts."), number("log_return", "The size of a jump.")],
     checks=[
         Check(
+            "drivers_go_on",
+            "No series that could be a driver has ended.",
+            "SELECT format('{} has no price since {}, so it is not chosen as a driver', series, first_date) "
+            "FROM irc_price_faults WHERE fault = 'ended' AND series NOT IN (SELECT issuer FROM bond_positions)",
+            concern=THIN_MARKET_DATA,
+        ),
+        Check(
             "prices_have_no_false_jumps",
             "No series jumps as if by a split. Such a return is left out, unless irc.real_jumps names it.",
             "SELECT format('{} moves by {:.0f}% in the period to {}', series, 100 * (exp(log_return) - 1), first_date),"
@@ -225,6 +233,11 @@ def irc_price_faults(build: Build) -> pd.DataFrame:
         return pd.DataFrame()
     on, issuers = max(issuers_by_date(build).items())
     sample = Prices(build, [on], irc.return_years).sample(on, list(issuers), irc.return_years)
+    if sample.ends and on - sample.ends[-1] > _OLDEST_PRICE:
+        build.warn(
+            f"The drivers in market_prices end on {sample.ends[-1]}, so the correlations rest on old returns.",
+            THIN_MARKET_DATA,
+        )
     rows = [
         {"position_date": on, "series": name} | fault
         for row, name in enumerate(sample.series)

@@ -10,11 +10,12 @@ from risk_pipeline.assets.irc.positions import sectors_by_date
 from risk_pipeline.assets.irc.recoveries import RecoveryInputs
 from risk_pipeline.assets.irc.spreads import SpreadInputs
 from risk_pipeline.errors import did_you_mean
-from risk_pipeline.inputs.problems import Example, Problem
+from risk_pipeline.inputs.problems import Example, InputWarning, Problem
 from risk_pipeline.inputs.spec import InputSpec, offending_rows, rule
 from risk_pipeline.inputs.specs import bonds
 from risk_pipeline.methods.irc.matrices import UnusableRowError
 from risk_pipeline.methods.irc.ratings import DEFAULT, NOT_RATED, normal_form, notch, place
+from risk_pipeline.months import month_of
 from risk_pipeline.settings.irc import IrcSettings
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.sql import Sql
@@ -35,7 +36,7 @@ _BY_THEN = "valid on the position's date"
         bonds.DEFAULT_PRICES,
     ],
 )
-def positions_have_their_parameters(build: Build) -> Iterator[Problem]:
+def positions_have_their_parameters(build: Build) -> Iterator[Problem | InputWarning]:
     irc = build.settings.irc
     markets = _markets(build)
     for day, sector, rating, horizon, count, places in build.rows(
@@ -47,7 +48,8 @@ def positions_have_their_parameters(build: Build) -> Iterator[Problem]:
         horizon=Sql(build.bind(HORIZON)),
     ):
         if normal_form(rating) == DEFAULT:
-            build.warn("Some bond positions are rated D. They are in default already, and add nothing to the IRC.")
+            said = "Some bond positions are rated D. They are in default already, and add nothing to the IRC."
+            yield InputWarning(said, bonds.BOND_POSITIONS.name, month_of(day))
             continue
         examples = [Example(file, row, f"{held} ({issuer}, {rating}, {day})") for file, row, held, issuer in places]
         for column, what, remedy in _faults(markets[day], sector, rating, horizon, irc):
@@ -107,13 +109,14 @@ def _faults(market: Market, sector: str, rating: str, horizon: int, irc: IrcSett
 
 
 @rule(bonds.BOND_POSITIONS)
-def terms_are_sound(build: Build) -> list[Problem]:
+def terms_are_sound(build: Build) -> Iterator[Problem | InputWarning]:
     least = build.settings.irc.min_liquidity_horizon_months
-    outside = "SELECT 1 FROM bond_positions WHERE liquidity_horizon_months NOT BETWEEN $least AND 12 LIMIT 1"
-    if build.rows(outside, least=least):
-        build.warn(f"Some liquidity horizons are not between {least} and 12 months. The nearer of the two is used.")
+    outside = "FROM bond_positions WHERE liquidity_horizon_months NOT BETWEEN $least AND 12"
+    said = f"Some liquidity horizons are not between {least} and 12 months. The nearer of the two is used."
+    for (month,) in build.rows(f"SELECT DISTINCT month_index(position_date) {outside} ORDER BY 1", least=least):
+        yield InputWarning(said, bonds.BOND_POSITIONS.name, month)
     ratings = [rating for (rating,) in build.rows("SELECT DISTINCT rating FROM bond_positions")]
-    return offending_rows(
+    yield from offending_rows(
         build,
         bonds.BOND_POSITIONS,
         "maturity_date",

@@ -9,6 +9,25 @@ from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import history, same_month
 
 _SPELLS = sql_file("spells.sql")
+_CLOSED_WITHOUT_FLOWS = """
+    WITH covered AS (SELECT DISTINCT month_index(date) + near AS month FROM workout_flows, range(-1, 2) AS n (near))
+    SELECT format(
+        '{:,} workouts, such as {}, closed from {} to {} with {:,.0f} neither recovered nor written off, in months '
+        || 'that have no flow. That counts as lost.',
+        count(*), min(workout_id), min(close_date), max(close_date), money_sum(exit_exposure - written_off)
+    )
+    FROM workout_spells ANTI JOIN covered ON month = month_index(close_date)
+    WHERE close_date IS NOT NULL AND next_status IS NULL AND NOT cured AND exit_exposure - written_off >= 0.01
+    HAVING count(*) >= 5
+"""
+_REPEATED = """
+    SELECT format('{:,} workouts, such as {}, repeat another of the same borrower', sum(n - 1)::BIGINT, min(example))
+    FROM (
+        SELECT count(*) AS n, max(workout_id) AS example FROM workouts WHERE obligor_id IS NOT NULL
+        GROUP BY obligor_id, default_date, product, ead HAVING n > 1
+    )
+    HAVING count(*) > 0
+"""
 
 DEFAULT_DATE = day("default_date", "When the workout began.")
 CLOSE_DATE = day("close_date", "When it was closed or cured; null if it is still open.")
@@ -56,7 +75,31 @@ WRITTEN_OFF = number("written_off", "All that has been written off, in currency.
                 "defaulted",
                 mistake=True,
             ),
-        )
+        ),
+        Check(
+            "flows_cover_the_closures",
+            "Workouts do not close with a balance left in months that have no flows at all.",
+            _CLOSED_WITHOUT_FLOWS,
+            concern=Concern(
+                "high",
+                "The recovery data seem to lack some months, so losses are overstated",
+                "Add the cash flows of those months, or the write-offs with which those workouts ended.",
+                "defaulted",
+                mistake=True,
+            ),
+        ),
+        Check(
+            "defaults_are_there_once",
+            "No two workouts have the same borrower, day of default, product and exposure.",
+            _REPEATED,
+            concern=Concern(
+                "medium",
+                "Some defaults seem to be in the recovery data twice",
+                "Remove the repeated workouts, unless they are of different loans.",
+                "defaulted",
+                mistake=True,
+            ),
+        ),
     ],
     figures={"workouts": "count_if(at_default)", "open": "count_if(exit_date IS NULL)"},
 )

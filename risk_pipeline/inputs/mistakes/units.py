@@ -9,7 +9,7 @@ from risk_pipeline.inputs.spec import InputSpec, Rule, rule
 from risk_pipeline.inputs.specs import INPUTS, bonds, models
 from risk_pipeline.inputs.specs.currencies import FX_RATES, MONTH_RATES
 from risk_pipeline.inputs.specs.derecognitions import DERECOGNITIONS
-from risk_pipeline.inputs.specs.loans import FACILITIES
+from risk_pipeline.inputs.specs.loans import FACILITIES, OBLIGORS
 from risk_pipeline.inputs.specs.provisions import ADJUSTMENTS, MACRO, MACRO_SCENARIOS, define_adjusted_months
 from risk_pipeline.inputs.specs.workouts import WORKOUT_FLOWS, WORKOUTS
 from risk_pipeline.methods.irc.ratings import DEFAULT, normal_form
@@ -26,6 +26,21 @@ _HIGHEST_MEDIAN = {
 }
 _MOST_RECOVERED, _LEAST_MOVED = 3, 0.015
 """Times the exposure."""
+
+
+def amounts_are_in_the_reporting_currency(spec: InputSpec, build: Build) -> Iterator[Finding]:
+    """In an input that has no currency, such a column is an extra one."""
+    month = "month_index(reporting_date)" if spec.monthly or spec is bonds.BOND_POSITIONS else "$month"
+    for found, rows, other, stake in build.rows(
+        f"SELECT {month}, count(*), min(extra['currency']), money_sum({stake_of(spec)}) FROM {spec.name} "
+        "WHERE upper(extra['currency']) <> $currency GROUP BY 1 ORDER BY 1",
+        currency=build.settings.currency,
+    ):
+        what = (
+            f"{rows:,} rows name another currency, such as {other}, but all amounts here count as "
+            f"{build.settings.currency}. Convert them, or accept this if they are converted."
+        )
+        yield Finding("plausible_units", spec.name, "currency", found, what, stake)
 
 
 def rates_are_fractions(spec: InputSpec, build: Build) -> Iterator[Finding]:
@@ -310,6 +325,10 @@ RULES = [
             (models.PD_CURVES, FACILITIES),
             (models.LGD_PARAMETERS, FACILITIES),
         ]
+    ),
+    *(
+        Rule([spec], partial(amounts_are_in_the_reporting_currency, spec), monthly=monthly, by_row=True, own_rows=True)
+        for spec, monthly in [(OBLIGORS, True), (bonds.BOND_POSITIONS, True), (WORKOUTS, False), (WORKOUT_FLOWS, False)]
     ),
     positions_are_amounts,
     flows_fit_their_exposure,

@@ -30,6 +30,7 @@ _EVENTS = """
     theirs AS (FROM balances SEMI JOIN dated USING (facility_id))
     SELECT
         e.*, was.drawn AS balance, now.drawn AS new_balance,
+        CASE WHEN now.currency IS NOT DISTINCT FROM was.currency THEN now.written_off - was.written_off END AS rise,
         coalesce(was.drawn, now.drawn) IS NOT NULL AS known
     FROM dated AS e
     LEFT JOIN theirs AS was ON was.facility_id = e.facility_id AND was.month = e.month - 1
@@ -39,6 +40,10 @@ _EVENTS = """
 _DOUBTS = {
     "most of the balance left the books, but drawn in facilities did not fall. It must be net of the event.": """
         FROM events WHERE amount > balance / 2 AND new_balance >= balance
+    """,
+    "written_off in facilities did not rise with a write-off, and is what counts.": """
+        FROM events WINDOW same AS (PARTITION BY facility_id, month)
+        QUALIFY NOT bool_or(kind = 'sale') OVER same AND rise < sum(amount) OVER same / 2
     """,
     "written_off in facilities rose by more than the write-offs, so the movements show too few.": """
         SELECT b.month, b.facility_id
@@ -50,8 +55,8 @@ _DOUBTS = {
         ) AS b
         LEFT JOIN (FROM events WHERE kind = 'write_off') AS e
             ON e.facility_id = b.facility_id AND e.month BETWEEN b.last_seen + 1 AND b.month
-        GROUP BY b.month, b.facility_id, rise
-        HAVING rise > 1.1 * coalesce(sum(amount), 0) + 0.005 -- an event leaves out the month's interest
+        GROUP BY b.month, b.facility_id, b.rise
+        HAVING b.rise > 1.1 * coalesce(sum(amount), 0) + 0.005 -- an event leaves out the month's interest
     """,
 }
 _BALANCES = "SELECT facility_id, month_index(reporting_date) AS month, drawn, written_off, currency FROM $rows"

@@ -113,11 +113,16 @@ def test_a_restatement_of_the_floor_and_of_minimum_cover_alone_is_in_the_next_re
     assert sorted(items.values()) == pytest.approx([600e3, 0.5 * (100e6 + 600e3) - closed])
 
 
-@pytest.mark.parametrize(("settings", "warned"), [("", 1), ("[capital]\nretail_limit = 4e8\n", 0)])
-def test_euro_thresholds_in_another_reporting_currency_are_warned_of(tmp_path, settings, warned):
-    home = bank(tmp_path, "standardised", [loan(0, currency="HUF")], f'currency = "HUF"\n{settings}')
-    build(home, "capital_totals")
-    assert len(rows(home, "FROM meta.warnings WHERE message LIKE '%count as HUF%' AND severity = 'high'")) == warned
+def test_the_euro_amounts_that_a_home_in_another_currency_uses_are_named_until_they_are_set(tmp_path):
+    def named(settings):
+        home = bank(tmp_path, "standardised", [loan(0, currency="HUF")], f'currency = "HUF"\n{settings}')
+        build(home, "input_totals")
+        found = rows(home, "SELECT message FROM meta.warnings WHERE message LIKE '%count as HUF%'")
+        return [message.partition(": ")[2] for (message,) in found]
+
+    capital = "[capital]\nretail_limit = 4e8\nsmall_turnover = 2e9\nsme_turnover = 2e10\nsme_threshold = 1e9\n"
+    assert named(capital) == ["default.technical_exposure, capital.large_turnover."]
+    assert named(capital + "large_turnover = 500_000_000\n[default]\ntechnical_rules = false\n") == []
 
 
 def test_a_government_with_two_countries_has_the_weight_of_its_rating(tmp_path):

@@ -12,7 +12,7 @@ from risk_pipeline.assets.lgd.cycle import elbe_cycle
 from risk_pipeline.methods.ifrs9.macro import yearly_deviations
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.calendar import Calendar
-from risk_pipeline.warehouse.schema import number, text
+from risk_pipeline.warehouse.schema import Concern, number, text
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import in_force, window
 
@@ -53,7 +53,19 @@ def elbe_factors(build: Build) -> pd.DataFrame:
             SELECT '' AS scenario, 1.0::DOUBLE AS weight, series, $month + 12 AS month, exact_avg(value) AS value
             FROM macro GROUP BY series
         """)
-    links = links[links["series"].isin(paths["series"])].drop_duplicates("segment")
+    linked, links = links, links[links["series"].isin(paths["series"])].drop_duplicates("segment")
+    if links.empty:
+        build.warn(
+            f"Losses in default follow {linked['series'].iloc[0]}, which has neither a forecast nor a value in the "
+            "last twelve months. ELBE is the long-run mean.",
+            Concern(
+                "medium",
+                "Provisions on loans in default do not follow the economy",
+                "Bring macro up to date, or add scenarios.",
+                "defaulted",
+                mistake=True,
+            ),
+        )
     weights, fade, rows = scenario_weights(build, paths), build.settings.ecl.fade_months, []
     for segment, series, slope, mean in links[["segment", "series", "slope", "mean"]].to_numpy():
         for scenario, path in paths[paths["series"] == series].groupby("scenario"):

@@ -25,7 +25,7 @@ from risk_pipeline.assets.pd.calibration import pd_calibration
 from risk_pipeline.assets.pd.grading import define_graded
 from risk_pipeline.settings import Settings
 from risk_pipeline.warehouse.build import Build, Query
-from risk_pipeline.warehouse.schema import number, text
+from risk_pipeline.warehouse.schema import Check, Concern, number, text
 from risk_pipeline.warehouse.sql import Sql, sql_file
 from risk_pipeline.warehouse.table import Span, table
 from risk_pipeline.warehouse.windows import (
@@ -119,6 +119,15 @@ _FOR_THE_LEDGER = [
     number("undrawn_closing_ecl", "The same of closing_ecl."),
     *(number(f"undrawn_{cause}", f"The same of due_to_{cause}.") for cause in _SPLIT.split()),
 ]
+_STARTED_ANEW = """
+    SELECT
+        facility_id || ' was in default, and now has another '
+            || if(now.obligor_id <> was.obligor_id, 'obligor_id', 'origination_date'),
+        facility_id AS subject, now.ead AS amount
+    FROM (FROM previous_exposures SEMI JOIN (FROM previous_ecl WHERE stage = 3) USING (facility_id)) AS was
+    JOIN exposures AS now USING (facility_id)
+    WHERE now.obligor_id <> was.obligor_id OR last_day(now.origination_date) > last_day(was.origination_date)
+"""
 
 
 def _when_the_cure_began(settings: Settings) -> Span | None:
@@ -154,6 +163,19 @@ def _when_the_cure_began(settings: Settings) -> Span | None:
         text("stage_before_policy", "What to_stage would be under last month's settings."),
     ],
     columns=[*_AMOUNTS, *_FOR_THE_LEDGER],
+    checks=[
+        Check(
+            "defaulted_loans_stay_the_same_loans",
+            "No facility that was in default has another obligor_id now, or a later origination_date.",
+            _STARTED_ANEW,
+            concern=Concern(
+                "medium",
+                "Some loans in default count as new, and lose their time in default, probation or write-offs",
+                "Give them their old obligor_id and origination_date, unless they really are other loans.",
+                mistake=True,
+            ),
+        )
+    ],
     before_changes=True,
     lineage={
         "due_to_exposure due_to_credit_quality due_to_new_estimates due_to_scenarios due_to_adjustments": (

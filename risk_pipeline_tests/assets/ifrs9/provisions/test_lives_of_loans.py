@@ -3,7 +3,7 @@
 import pytest
 
 from risk_pipeline.months import parse_month
-from risk_pipeline.pipeline.close import close_month
+from risk_pipeline.pipeline.close import close_month, reopen_month
 from risk_pipeline_tests.assets.ifrs9.provisions.test_real_books import CURVE, EVENTS, row, tape
 from risk_pipeline_tests.kit import build, end, rows, write_input
 from risk_pipeline_tests.report_reader import Report
@@ -91,3 +91,48 @@ def test_a_write_off_that_is_added_to_a_closed_month_is_charged_as_the_journal_c
         close_month(home, parse_month("2024-03"))
     charges = [line["Charge"] for line in Report(home).sheet("charge_by_month")[:3]]
     assert charges == pytest.approx([-50, 100, 0])
+
+
+def late_write_off(folder, *closed):
+    """A home with these months closed, to whose February a write-off is then added that the provision covers."""
+    loans = life("a", *[{}] * 4, **BAD)
+    build(home := tape(folder, loans))
+    for month in closed:
+        close_month(home, parse_month(month))
+    write_input(home, "facilities", [r | {"drawn": 80} if r["reporting_date"] > end("2024-01") else r for r in loans])
+    write_input(home, "derecognitions", EVENTS + "2024-02-05,a,write_off,20,\n")
+    build(home)
+    return home
+
+
+def charges(home, month="2024-04", **options):
+    return [line["Charge"] for line in Report(home, month, **options).sheet("charge_by_month")[:-1]]
+
+
+def test_a_month_that_a_later_close_has_posted_keeps_the_charge_that_was_posted(tmp_path):
+    """The claim is still 100, so its provision falls from 50 to 30, and nothing is charged."""
+    assert charges(late_write_off(tmp_path, "2024-01", "2024-03")) == [0, 0, 0]
+
+
+def test_closing_a_month_again_moves_no_charge_of_the_closes_after_it(tmp_path):
+    home = late_write_off(tmp_path, "2024-01", "2024-02", "2024-03")
+    reopen_month(home, parse_month("2024-02"), "a late write-off")
+    assert charges(home, "2024-03", closed=True) == [0, 0]
+    close_month(home, parse_month("2024-02"))
+    close_month(home, parse_month("2024-04"))
+    assert charges(home, closed=True) == [0, 0, 0] and charges(home, "2024-03", closed=True) == [0, 0]
+
+
+def test_an_id_that_is_used_again_at_once_passes_on_neither_write_offs_nor_a_cure_period(tmp_path):
+    again = {"origination_date": "2024-02-10"}
+    loans = life("bad", {}, again, **BAD) + life("late", {"days_past_due": 45}, again)
+    loans += life("sold", {}, {"drawn": 0}, committed=100, **BAD) + life("moved", {}, {"obligor_id": "other"}, **BAD)
+    loans += life("stale", {}, {"drawn": 90}, written_off=30, **BAD)
+    events = EVENTS + "2024-02-03,bad,write_off,100,\n2024-02-03,sold,sale,100,9\n2024-02-03,stale,write_off,10,\n"
+    build(home := tape(tmp_path, loans, sicr="cure_months = 3", derecognitions=events), "entity_transfers")
+    assert by_month(home, "ecl", "bad") == [50, 50] and by_month(home, "stage", "late") == [1, 2]
+    said = "\n".join(message for (message,) in rows(home, "SELECT message FROM meta.warnings"))
+    assert "bad was in default, and now has another origination_date" in said
+    assert "moved was in default, and now has another obligor_id" in said
+    assert "sold: 100 was written off or sold, but its limit fell by 0" in said
+    assert "for stale, written_off in facilities did not rise" in said
