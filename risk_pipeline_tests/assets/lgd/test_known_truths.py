@@ -10,7 +10,7 @@ from scipy import stats
 from risk_pipeline.methods.lgd.bootstrap import resampled_means
 from risk_pipeline.methods.lgd.pooling import pooled
 from risk_pipeline.methods.shrinkage import shrink
-from risk_pipeline_tests.kit import build, frame, rows
+from risk_pipeline_tests.kit import build, copy_inputs, frame, rows
 from risk_pipeline_tests.plain_ecl import loan, loan_home
 from risk_pipeline_tests.simulated_workouts import as_inputs, courts, draw_losses, true_elbe, workout_home, yearly
 from risk_pipeline_tests.small_workouts import Ledger
@@ -157,6 +157,17 @@ def test_stage_3_follows_each_scenario_and_without_any_the_last_twelve_months(li
         "AND movement NOT IN ('opening', 'closing') AND abs(amount) > 0.001",
     )
     assert moved == [("scenarios", pytest.approx(february.ecl - january.ecl))]
+
+
+def test_a_series_that_has_stopped_leaves_the_long_run_elbe_and_says_so(linked, tmp_path):
+    home = copy_inputs(linked, tmp_path)
+    macro = home.inputs / "macro.csv"
+    macro.write_text("".join(line for line in macro.read_text().splitlines(True) if "2024" not in line[:4]))
+    build(home, "elbe_factors", first="2025-01")
+    said = "SELECT month(reporting_date) FROM meta.warnings WHERE message LIKE '%ELBE is the long-run mean%'"
+    assert rows(home, said) == [(1,)] and rows(home, "SELECT DISTINCT month(reporting_date) FROM elbe_factors") == [
+        (2,)
+    ]
 
 
 def test_indirect_costs_are_in_capital_and_not_in_ecl_and_a_bad_economy_leaves_an_add_on(linked):
