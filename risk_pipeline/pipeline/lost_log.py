@@ -20,7 +20,8 @@ _CLOSED = "SELECT strftime(closed_month, '%Y-%m'), month_index(closed_month) FRO
 
 def note_lost_closes(found: Survey) -> None:
     """Logs them before the next catalog replaces the last trace of them."""
-    what = "\n".join(["the warehouse folder was removed or put back, and lacks these", *(lost := _in_catalog(found))])
+    lost = _in_catalog(found)
+    what = "\n".join(["the warehouse folder was removed or put back, and lacks these", *lost])
     if lost and what not in (logged.what for logged in read_log(found.manifest)):
         found.manifest.commit(audit=next_entry(found.manifest, "loss", [what]).record)
 

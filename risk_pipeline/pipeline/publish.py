@@ -17,6 +17,7 @@ from risk_pipeline.warehouse.builder import schema_record
 from risk_pipeline.warehouse.catalog import Part, View, write_catalog
 from risk_pipeline.warehouse.closes import closes
 from risk_pipeline.warehouse.code_version import digest
+from risk_pipeline.warehouse.files import stamp
 from risk_pipeline.warehouse.manifest import Entry, Manifest, Partition
 from risk_pipeline.warehouse.schema import Column
 
@@ -29,16 +30,18 @@ def publish(found: Survey, provenance: Record, stale: Callable[[], list[list[Any
     """Writes the catalog, unless it already shows the manifest as it stands."""
     home, manifest = found.home, found.manifest
     state, provenance = manifest.records("state"), json.loads(json.dumps(provenance))
-    if not has_own_catalog(found) or state.get("unpublished") or state.get("provenance") != provenance:
+    same = home.catalog.exists() and state.get("catalog") == _fingerprint(found)
+    if not same or state.get("unpublished") or state.get("provenance") != provenance:
         write_views(home.catalog, found, manifest.entries, stamped(provenance) | {"stale": stale()}, found.approved)
         done = {"published": manifest.generation, "unpublished": None, "provenance": provenance}
         last = next((logged.sha256 for logged in reversed(read_log(manifest))), None)
-        manifest.commit(state=done | {"last_logged": last, "catalog": _fingerprint(found)})
+        written = {"catalog": _fingerprint(found), "catalog_stamp": stamp(home.catalog)}
+        manifest.commit(state=done | written | {"last_logged": last})
 
 
 def has_own_catalog(found: Survey) -> bool:
-    """Whether it is the one that this manifest last published, here and with this program."""
-    return found.home.catalog.exists() and found.manifest.records("state").get("catalog") == _fingerprint(found)
+    """Whether it is the very file that this manifest last published, however much has been done since."""
+    return found.manifest.records("state").get("catalog_stamp") == stamp(found.home.catalog)
 
 
 def write_views(

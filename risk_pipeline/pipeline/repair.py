@@ -22,12 +22,13 @@ def mend_closed_files(manifest: Manifest) -> list[str]:
 
     Gives those that it could not restore, though this run has built their months again.
     """
-    pinned, sources, tried = manifest.records("pinned"), {}, []
+    pinned, sources, lost = manifest.records("pinned"), {}, set()
     for file in altered_files(manifest, thorough=True):
         facts = pinned[file]
         live = manifest.entries.get((facts["table"], facts["month"])) if "table" in facts else None
         if live and file not in live.files:
-            tried += [file] * (live.built >= manifest.generation)
+            if live.built >= manifest.generation:
+                lost.add(file)
             if len(live.files) == facts["parts"] == 1:
                 sources[file] = live
     require_sound(manifest, sources.values())
@@ -42,7 +43,8 @@ def mend_closed_files(manifest: Manifest) -> list[str]:
             pinned={file: mended}, audit=next_entry(manifest, "repair", [line], month=facts["month"]).record
         )
         draft.replace(manifest.folder / file)
-    return sorted(altered_files(manifest, thorough=True).keys() & tried) if tried else []
+        lost.discard(file)
+    return sorted(lost)
 
 
 def _added_columns(manifest: Manifest, live: Entry, facts: Mapping[str, Any]) -> list[str] | None:

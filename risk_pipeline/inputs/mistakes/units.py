@@ -24,13 +24,15 @@ _HIGHEST_MEDIAN = {
     "workouts": {"discount_rate": 0.35},
     "bond_positions": {"coupon": 0.25},
 }
+_BY_MONTH = ("obligors", "bond_positions")
+"""Of the inputs without a currency, those that are judged a month at a time."""
 _MOST_RECOVERED, _LEAST_MOVED = 3, 0.015
 """Times the exposure."""
 
 
 def amounts_are_in_the_reporting_currency(spec: InputSpec, build: Build) -> Iterator[Finding]:
     """In an input that has no currency, such a column is an extra one."""
-    month = "month_index(reporting_date)" if spec.monthly or spec is bonds.BOND_POSITIONS else "$month"
+    month = "month_index(reporting_date)" if spec.name in _BY_MONTH else "$month"
     for found, rows, other, stake in build.rows(
         f"SELECT {month}, count(*), min(extra['currency']), money_sum({stake_of(spec)}) FROM {spec.name} "
         "WHERE upper(extra['currency']) <> $currency GROUP BY 1 ORDER BY 1",
@@ -327,8 +329,14 @@ RULES = [
         ]
     ),
     *(
-        Rule([spec], partial(amounts_are_in_the_reporting_currency, spec), monthly=monthly, by_row=True, own_rows=True)
-        for spec, monthly in [(OBLIGORS, True), (bonds.BOND_POSITIONS, True), (WORKOUTS, False), (WORKOUT_FLOWS, False)]
+        Rule(
+            [spec],
+            partial(amounts_are_in_the_reporting_currency, spec),
+            monthly=spec.name in _BY_MONTH,
+            by_row=True,
+            own_rows=True,
+        )
+        for spec in (OBLIGORS, bonds.BOND_POSITIONS, WORKOUTS, WORKOUT_FLOWS)
     ),
     positions_are_amounts,
     flows_fit_their_exposure,
