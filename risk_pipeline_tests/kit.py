@@ -35,7 +35,8 @@ def outside(path):
 
 
 def copy_home(source, target):
-    shutil.copytree(source, target, copy_function=shutil.copyfile)
+    """Scratch folders stay behind: another worker that only reads a shared home makes and removes them at any time."""
+    shutil.copytree(source, target, ignore=shutil.ignore_patterns(".scratch-*"), copy_function=shutil.copyfile)
     for folder in [target, *target.rglob("*/")]:
         folder.chmod(0o755)
     return Home(target)
