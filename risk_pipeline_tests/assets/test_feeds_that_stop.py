@@ -63,3 +63,12 @@ def test_flows_that_stop_and_defaults_that_are_there_twice(tmp_path, paid, twice
     assert warned(home, "7 workouts%700 neither recovered nor written off") == [12] * (paid == 4)
     assert warned(home, "2 workouts%repeat another") == [12] * bool(twice)
     assert len(rows(home, "FROM meta.warnings")) == (paid == 4) + bool(twice)
+
+
+def test_a_default_that_has_not_reached_the_positions(tmp_path):
+    """It defaults in February, loses its rating in March, is rated D in April's positions and is rated anew in May."""
+    actions = {"2023-01-05": "B", "2024-02-10": "SD", "2024-03-10": "WR", "2024-05-10": "B"}
+    histories = [{"date": day, "issuer": "I", "sector": "corporate", "rating": r} for day, r in actions.items()]
+    positions = [bond("I", end("2024-01", n), rating=rating) for n, rating in enumerate("BBBDB")]
+    build(home := make_home(tmp_path, bond_positions=positions, rating_histories=histories, **BONDS), "bond_positions")
+    assert warned(home, "I had defaulted") == [2, 3]

@@ -25,8 +25,8 @@ _DOUBTFUL_WRITE_OFFS = """
         ),
         facility_id AS subject, (amount - coalesce(given, 0)) / fx_rate AS amount
     FROM written
-    WHERE given IS NULL AND drawn > 0 AND last_sale >= first_write_off
-        OR last_sale IS NULL AND in_one_currency AND given < written.amount - 0.005
+    WHERE given IS NULL AND drawn > 0 AND sold_afterwards
+        OR NOT has_sales AND in_one_currency AND given < written.amount - 0.005
 """
 _LIMIT_STAYS = """
     SELECT
@@ -39,6 +39,14 @@ _LIMIT_STAYS = """
     JOIN exposures USING (facility_id)
     SEMI JOIN (FROM group_view WHERE status <> 'performing') USING (obligor_id)
     WHERE in_one_currency AND gone > 0 AND cut < gone / 2 AND undrawn > 0
+    UNION ALL
+    -- Without events, the limit before the write-off is not known.
+    SELECT
+        format('{}: {:,.0f} was written off, and at least as much of its limit is undrawn', facility_id, written_off),
+        facility_id, written_off
+    FROM (FROM exposures WHERE written_off > 0 AND undrawn >= written_off - 0.005)
+    SEMI JOIN (FROM group_view WHERE status <> 'performing') USING (obligor_id)
+    ANTI JOIN write_offs USING (facility_id)
 """
 _MATURED = """
     SELECT

@@ -7,7 +7,7 @@ from risk_pipeline.assets.currencies import with_rates
 from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.calendar import Calendar
-from risk_pipeline.warehouse.schema import day, number, text
+from risk_pipeline.warehouse.schema import day, flag, number, text
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import window
 
@@ -40,6 +40,7 @@ def _counted_now(calendar: Calendar, month: int, built: Sequence[int]) -> Sequen
         number("fx_rate", "Units of it for one reporting unit, at that date."),
         number("amount", "What was written off in the month, in that currency."),
         number("sold", "What was sold in the month, likewise."),
+        flag("sold_afterwards", "Whether a sale is dated on or after a write-off of the month."),
         number("committed", "Its limit at that date, likewise."),
         day("origination_date", "As it then was. A facility with a later one is another loan."),
     ],
@@ -51,10 +52,12 @@ def write_offs(build: Build) -> Query:
         WITH events AS (
             SELECT
                 facility_id, money_sum(if(kind = 'write_off', amount, 0)) AS amount,
-                money_sum(if(kind = 'sale', amount, 0)) AS sold
+                money_sum(if(kind = 'sale', amount, 0)) AS sold,
+                coalesce(max(if(kind = 'sale', date, NULL)) >= min(if(kind = 'write_off', date, NULL)), false)
+                    AS sold_afterwards
             FROM derecognitions GROUP BY facility_id
         )
-        SELECT facility_id, currency, fx_rate, amount, sold, committed, origination_date
+        SELECT facility_id, currency, fx_rate, amount, sold, sold_afterwards, committed, origination_date
         FROM events JOIN $facilities USING (facility_id)
         QUALIFY reporting_date = min(reporting_date) OVER (PARTITION BY facility_id)
         """,

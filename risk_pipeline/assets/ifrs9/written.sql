@@ -6,8 +6,9 @@ SELECT
     money_sum(if(w.currency = f.currency, w.amount, w.amount / w.fx_rate * f.fx_rate)) AS amount,
     money_sum(w.amount + w.sold) AS gone, arg_min_null(w.committed, w.reporting_date) - any_value(f.committed) AS cut,
     bool_and(w.currency = f.currency) AS in_one_currency,
-    min(CASE WHEN w.amount > 0 THEN w.reporting_date END) AS first_write_off,
-    max(CASE WHEN w.sold > 0 THEN w.reporting_date END) AS last_sale
+    bool_or(w.sold > 0) AS has_sales,
+    bool_or(w.sold_afterwards) OR max(CASE WHEN w.sold > 0 THEN w.reporting_date END)
+        > min(CASE WHEN w.amount > 0 THEN w.reporting_date END) AS sold_afterwards
 FROM write_offs AS w
 JOIN $facilities AS f USING (facility_id)
 WHERE f.origination_date <= w.origination_date OR last_day(f.origination_date) < w.reporting_date

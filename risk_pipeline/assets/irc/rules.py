@@ -140,6 +140,28 @@ def histories_are_sound(build: Build) -> Iterator[Problem]:
             yield Problem(bonds.RATING_HISTORIES.name, "the perimeter names it, but it has no value", remedy, name)
 
 
+@rule(bonds.BOND_POSITIONS, bonds.RATING_HISTORIES)
+def defaults_reach_the_positions(build: Build) -> Iterator[InputWarning]:
+    ratings = build.rows("SELECT rating FROM bond_positions UNION SELECT rating FROM rating_histories")
+    for month, count, example in build.rows(
+        """
+        WITH actions AS (
+            SELECT issuer, date AS position_date, bool_or(list_contains($defaulted::VARCHAR[], rating)) AS is_default
+            FROM rating_histories WHERE NOT list_contains($withdrawn::VARCHAR[], rating) GROUP BY ALL
+        )
+        SELECT month_index(position_date), count(DISTINCT issuer), min(issuer)
+        FROM (FROM bond_positions WHERE NOT list_contains($defaulted::VARCHAR[], rating)) AS p
+        ASOF JOIN actions AS a USING (issuer, position_date)
+        WHERE is_default GROUP BY 1 ORDER BY 1
+        """,
+        defaulted=[rating for (rating,) in ratings if normal_form(rating) == DEFAULT],
+        withdrawn=[rating for (rating,) in ratings if normal_form(rating) == NOT_RATED],
+    ):
+        more = f" and {count - 1:,} more" if count > 1 else ""
+        said = f"By rating_histories, {example}{more} had defaulted. The IRC uses the better rating in bond_positions."
+        yield InputWarning(said, bonds.BOND_POSITIONS.name, month)
+
+
 @rule(bonds.BOND_QUOTES)
 def quotes_have_known_ratings(build: Build) -> list[Problem]:
     known = [*build.settings.irc.rating_scale, DEFAULT, NOT_RATED]

@@ -103,7 +103,7 @@ def macro_model(build: Build) -> pd.DataFrame:
             "The scenarios move no PD, so the curves are through the cycle. The notes in macro_model say why.",
             Concern(
                 "medium",
-                "The scenarios move no PD, so provisions do not look ahead",
+                "The scenarios move no PD, so the PD curves do not look ahead",
                 "See why in the notes of the macro regression, and consider an overlay.",
                 "performing",
                 mistake=True,

@@ -136,3 +136,15 @@ def test_an_id_that_is_used_again_at_once_passes_on_neither_write_offs_nor_a_cur
     assert "moved was in default, and now has another obligor_id" in said
     assert "sold: 100 was written off or sold, but its limit fell by 0" in said
     assert "for stale, written_off in facilities did not rise" in said
+
+
+def test_the_days_of_a_months_events_tell_a_sale_before_a_write_off_from_one_after(tmp_path):
+    loans = [one for name in ("before", "after") for one in life(name, {}, {"drawn": 20}, {"drawn": 20}, **BAD)]
+    loans += life("open", {}, {"drawn": 60, "written_off": 40}, committed=100, **BAD)
+    loans += life("cut", {}, {"drawn": 60, "written_off": 40, "committed": 60}, committed=100, **BAD)
+    events = EVENTS + "2024-02-05,before,sale,60,9\n2024-02-25,after,sale,60,9\n"
+    events += "2024-02-15,before,write_off,20,\n2024-02-15,after,write_off,20,\n"
+    build(home := tape(tmp_path, loans, derecognitions=events), "exposures")
+    found = "SELECT month(reporting_date), subject, amount FROM meta.warnings WHERE message LIKE '%{}%' ORDER BY 1"
+    assert rows(home, found.format("sold after a write-off")) == [(2, "after", 20), (3, "after", 20)]
+    assert rows(home, found.format("of its limit is undrawn")) == [(2, "open", 40)]
