@@ -31,6 +31,10 @@ def print_difference(found: Difference) -> None:
         print()
         rows = ([cause, f"{ecl:+,.2f}", f"{rwa:+,.2f}"] for cause, ecl, rwa in found.amounts)
         print_table(["due to", "ECL", "RWA"], rows, right=[1, 2])
+    if found.booked:
+        print()
+        rows = ([e or "no entity", what, f"{a:,.2f}", f"{b:,.2f}", f"{b - a:+,.2f}"] for e, what, a, b in found.booked)
+        print_table(["entity", "figure", "closed", "today", "change"], rows, right=[2, 3, 4])
     if found.loans:
         print("\nThe facilities that moved most:")
         header = ["facility", "segment", "stage", "ECL closed", "ECL today", "change", "change in RWA"]

@@ -33,8 +33,9 @@ def notes(
 ) -> None:
     """Print the credit risk notes of IFRS 7 for a span of months, for the group and for each entity."""
     from risk_pipeline.cli.finance import states_today
-    from risk_pipeline.finance.note import GROUP
+    from risk_pipeline.finance.note import shown_name
     from risk_pipeline.finance.notes import read_notes
+    from risk_pipeline.methods.returns.forms import GROUP
     from risk_pipeline.pipeline.outputs import describe_notes, require_writable, write_notes
 
     place, (start, end) = Home.locate(home).existing(), (None if m is None else parse_month(m) for m in (first, last))
@@ -42,7 +43,7 @@ def notes(
         require_writable(place, out)
     found = read_notes(place, start, end, closed, None if closed else states_today(place, end))
     if entity is not None:
-        known = [GROUP, *filter(None, found.entities)]
+        known = [GROUP, *map(shown_name, filter(None, found.entities))]
         if entity not in known:
             hint = did_you_mean(entity, known) or f" Use one of: {', '.join(known)}."
             raise BadInputError(f"The entity '{entity}' has no loans in those months.{hint}")

@@ -30,6 +30,7 @@ STEP_MACRO = """
 """``ratio`` is their parameter over ours. The step's range is from the proportional figure to any ``other_end``."""
 _USUAL = {
     "restaged": "false",  # their figure is of another kind, by its stage
+    "added": "0",  # the part of our figure that is not the model's
     "has_parameters": "true",  # the PD and the LGD count
     "ceiling": "'inf'::DOUBLE",  # the most that any PD could make of our figure
     "netted": "false",  # our figure is net of write-offs, which moves it more than in proportion
@@ -41,6 +42,7 @@ _RULES = {
     "ead": {"has_parameters": "false"},
     "ecl": {
         "restaged": "their_stage <> our_stage",
+        "added": "adjustments",
         "ceiling": "our_ead * our_lgd",
         "netted": "written_off > 0",
         "loose": "is_decided",

@@ -5,8 +5,10 @@ WITH factors AS (
     SELECT
         *, $theirs AS _start, $ours AS _goal, _start IS NOT NULL AND _goal IS NOT NULL AS _paired,
         coalesce($restaged, false) AS _restaged,
+        -- What management has added is no effect of the stage, unless their figure is ours and so has it too.
+        _goal - if(_restaged AND abs(_goal - _start) > $noticeable, $added, 0) AS _modelled,
         -- A step with a range is not to take up the rounding of their file.
-        if(abs(_goal - _start) > $noticeable, _goal, _start) AS _aim,
+        if(abs(_goal - _start) > $noticeable, _modelled, _start) AS _aim,
         -- Their value over ours; 1 where it is not given or does not count, and infinite where ours is nothing.
         CASE WHEN their_ead <> our_ead THEN their_ead / our_ead ELSE 1 END AS _ead,
         CASE WHEN their_lgd <> our_lgd AND $has_parameters THEN their_lgd / our_lgd ELSE 1 END AS _lgd,
@@ -22,7 +24,7 @@ WITH factors AS (
 repriced AS (
     SELECT
         *,
-        CASE WHEN isfinite(_pd) THEN least(_goal * _pd, greatest(_goal, $ceiling)) END AS _at_their_pd,
+        CASE WHEN isfinite(_pd) THEN least(_modelled * _pd, greatest(_modelled, $ceiling)) END AS _at_their_pd,
         CASE WHEN isfinite(_lgd) THEN _at_their_pd * _lgd END AS _at_their_lgd,
         CASE WHEN isfinite(_ead) THEN _at_their_lgd * _ead END AS _at_their_ead
     FROM factors
@@ -59,7 +61,7 @@ with_lgd AS (
 ),
 
 with_pd AS (
-    SELECT *, bridge_step(_with_lgd, _pd, _aim, _goal, CASE WHEN $loose_pd THEN _with_lgd END) AS _with_pd
+    SELECT *, bridge_step(_with_lgd, _pd, _aim, _modelled, CASE WHEN $loose_pd THEN _with_lgd END) AS _with_pd
     FROM with_lgd
 )
 

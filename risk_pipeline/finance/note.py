@@ -1,11 +1,12 @@
 """One table of the notes, and laying out amounts by stage for the group and for each entity."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-GROUP = "all"
-"""The entity of the group's rows."""
+from risk_pipeline.methods.returns.forms import GROUP, NAMED_AS_GROUP, OWN_NAME
+
 _STAGES = {1: "stage_1", 2: "stage_2", 3: "stage_3", 0: "not_assessed"}
 
 
@@ -52,4 +53,8 @@ def by_stage(lines: Sequence[NoteLine], entities: Sequence[str]) -> list[dict[st
 
 def scopes(entities: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
     """The group and then each entity, with the entities that it adds up. Where no loan names one, the group alone."""
-    return [(GROUP, entities), *((entity, [entity]) for entity in entities if any(entities))]
+    return [(GROUP, entities), *((shown_name(entity), [entity]) for entity in entities if any(entities))]
+
+
+def shown_name(entity: str) -> str:
+    return entity + OWN_NAME * bool(re.fullmatch(NAMED_AS_GROUP, entity))

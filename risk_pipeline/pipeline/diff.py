@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from risk_pipeline.errors import PipelineError
+from risk_pipeline.finance.tables import MOVEMENTS
 from risk_pipeline.home import Home
 from risk_pipeline.pipeline.aside import aside
 from risk_pipeline.pipeline.by_loan import LARGEST_FIRST, MOVED, define_loans
@@ -22,6 +23,20 @@ from risk_pipeline.warehouse.duck import Connection, named_rows, one_row
 from risk_pipeline.warehouse.manifest import Entry, Partition
 
 _MOST_LOANS = 10
+_BOOKED = """
+    WITH both_versions AS (SELECT *, true AS is_closed FROM {} UNION ALL BY NAME SELECT *, false AS is_closed FROM {}),
+    amounts AS (
+        SELECT
+            entity, is_closed,
+            if(movement = 'closing' AND (SELECT count(DISTINCT entity) FROM both_versions) > 1, amount, 0) AS "ECL",
+            if(movement = 'write_offs', -drawn, 0) AS "written off", if(movement = 'sales', -drawn, 0) AS "sold",
+            proceeds AS "received for those"
+        FROM both_versions
+    )
+    SELECT entity, what, money_sum(if(is_closed, amount, 0)) AS closed, money_sum(if(is_closed, 0, amount)) AS today
+    FROM (UNPIVOT amounts ON COLUMNS(* EXCLUDE (entity, is_closed)) INTO NAME what VALUE amount)
+    GROUP BY ALL HAVING abs(today - closed) >= 0.005 ORDER BY ALL
+"""
 Entries = Mapping[Partition, Entry]
 
 
@@ -35,6 +50,8 @@ class Difference:
     """Each kind of cause, with its part of the change in ECL and in RWA. Empty if it cannot be split."""
     loans: Sequence[Mapping[str, Any]] = ()
     """The facilities that moved most."""
+    booked: Sequence[tuple[str, str, float, float]] = ()
+    """What else the journal posts that has changed: the entity, the figure, and its closed and its present value."""
 
 
 def diff_month(home: Home, month: int, listener: Listener | None = None) -> Difference:
@@ -69,7 +86,13 @@ def difference(found: Survey, close: Close, builder: Builder, listener: Listener
         with suppress(PipelineError):  # today's inputs may not go with the settings of the time
             steps = [("", closed), *_steps(found, close, causes, builder, today)] if loans else []
             amounts = [(name, *_totals(connection, month, a, b)) for (_, a), (name, b) in pairwise(steps)]
-        return Difference({t.name: c for t, c in differing.items()}, change, causes.lines, amounts, loans)
+        names = {table.name: rows for table, rows in differing.items()}
+        return Difference(names, change, causes.lines, amounts, loans, _booked(connection, month, closed, today))
+
+
+def _booked(connection: Connection, month: int, *versions: Entries) -> list[tuple[str, str, float, float]]:
+    rows = [entry.relation for entries in versions if (entry := entries.get((MOVEMENTS, month))) and entry.files]
+    return connection.execute(_BOOKED.format(*rows)).fetchall() if len(rows) == len(versions) else []
 
 
 def _steps(

@@ -6,6 +6,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from risk_pipeline.assets.ifrs9.provisions.derecognitions import derecognition_results
 from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months, month_label
@@ -168,7 +169,8 @@ class Session:
 
     def _restated(self) -> list[int]:
         """The closed months in which this run has given a booked table other rows than were closed."""
-        manifest, booked = self.manifest, [table.name for table in self.survey.graph if table.headline]
+        manifest = self.manifest
+        booked = [derecognition_results.name, *(table.name for table in self.survey.graph if table.headline)]
         return [
             close.month
             for close in closes(manifest)

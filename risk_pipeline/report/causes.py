@@ -16,7 +16,7 @@ CAUSES = {
     "exposure": "changes in balances and remaining life",
     "size": "the size of the book",
     "credit_quality": "credit quality",
-    "quality": "credit quality and remaining life",
+    "quality": "credit quality, security and remaining life",
     "new_estimates": "new estimates",
     "scenarios": "the economic scenarios",
     "adjustments": "management adjustments",

@@ -24,6 +24,8 @@ _CHARGES = f"""
         round(opening - lag(closing) OVER (ORDER BY reporting_date), 2) AS correction
     FROM booked QUALIFY correction IS NOT NULL ORDER BY 1
 """
+_CORRECTED = ("correction", "corrections")
+"""In total, and by entity. The journal alone knows these, even of the report's own month."""
 
 
 def read_charges(source: Source) -> list[Row]:
@@ -35,7 +37,7 @@ def read_charges(source: Source) -> list[Row]:
     rows = source.rows(_CHARGES)
     for row in rows:
         posted = source.posted_charges.get(month := month_of(row["reporting_date"]), {})
-        row |= {name: amount for name, amount in posted.items() if month < source.month or name == "correction"}
+        row |= {name: amount for name, amount in posted.items() if month < source.month or name in _CORRECTED}
         row["charge"] = row["change"] + row["used"] + row["exchange"] + row["correction"]
         row["rate"] = share(12 * row["charge"], row["book"])
     return rows

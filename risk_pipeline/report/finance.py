@@ -1,12 +1,13 @@
 """The workbook's sheets for finance: the month's journal, and the IFRS 7 notes of the year so far, by legal entity."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
 from risk_pipeline.errors import BadInputError, PipelineError
 from risk_pipeline.finance.journal import CHARGE, read_journal
-from risk_pipeline.finance.ledger import Journal, journals_up_to, last_booked
+from risk_pipeline.finance.ledger import Journal, journals_up_to, last_booked, posted_by
 from risk_pipeline.finance.movements import ALLOWANCE, CORRECTION, GROSS, PROVISION
 from risk_pipeline.finance.notes import read_notes
 from risk_pipeline.home import Home
@@ -37,8 +38,10 @@ def posted_charges(home: Home, month: int, close: Close | None) -> dict[int, Row
     """For ``Source``: the parts of each month's charge, as the journals that lead to this one have posted them."""
     manifest, journals = Manifest(home.warehouse, entries=False), []
     with suppress(PipelineError):  # the workbook says why a journal is left out
-        if close:
-            journals += journals_up_to(manifest, close, [c for c in closes(manifest) if c.logged <= close.logged])
+        known = [one for one in closes(manifest) if close is None or one.logged <= close.logged]
+        later = posted_by(manifest, month)
+        if holder := later if later in known else close:
+            journals += journals_up_to(manifest, holder, known)
         elif last := last_booked(manifest, month):
             journals += journals_up_to(manifest, last)
             journals.append(read_journal(home, month))
@@ -51,12 +54,16 @@ def _charged(journal: Journal, month: int) -> Row:
         return sum(cents for place, cents in places if place.measure in (measures or (ALLOWANCE, PROVISION))) / 100
 
     # Corrections of write-offs, sales and exchange differences are dated in the months that they put right.
-    earlier = [p.cents for p in journal.postings if p.account == CHARGE and p.month <= journal.opens_from]
+    corrections = Counter[str]()
+    for p in journal.postings:
+        if p.account == CHARGE and p.cause == CORRECTION and max(p.month, journal.opens_from + 1) == month:
+            corrections[p.entity] += p.cents
     return {
         "change": total("closing") - total("opening") - total(CORRECTION),
         "used": -total("write_offs", GROSS) - total("sales"),
         "exchange": -total("foreign_exchange"),
-        "correction": total(CORRECTION) + sum(earlier) / 100 * (month == journal.opens_from + 1),
+        "correction": corrections.total() / 100,
+        "corrections": {entity: cents / 100 for entity, cents in corrections.items() if cents},
     }
 
 

@@ -6,7 +6,7 @@ from typing import cast
 from risk_pipeline.months import month_label
 from risk_pipeline.report.blocks import Row
 from risk_pipeline.report.book import read_book
-from risk_pipeline.report.explain.facts import Explanation, explain_facilities
+from risk_pipeline.report.explain.facts import Explanation, Subject, explain_facilities
 from risk_pipeline.report.explain.figures import Line, money
 from risk_pipeline.report.explain.story import loan_lines, obligor_lines
 from risk_pipeline.report.formats import SHARE
@@ -76,8 +76,10 @@ def _why(source: Source, loan: Row, found: Explanation) -> str:
     if abs(revaluation - 1) > 0.02:
         said.append(f"its currency {'rose' if revaluation > 1 else 'fell'} by {SHARE.text(abs(revaluation - 1))}")
     if abs(grown := loan["exposure"] - (before := revaluation * loan["last_exposure"])) > 0.1 * before:
-        less = "partly written off or sold" if loan["used"] is not None else "partly repaid"
-        said.append("more drawn" if grown > 0 else less)
+        said += _why_exposure_moved(loan, facility, grown, revaluation)
+    if items := changes.get("collateral"):
+        was, now = revaluation * cast(float, items["last_month"]), cast(float, items["now"])
+        said += [f"{'more' if now > was else 'less'} collateral"] * (abs(now - was) > 0.1 * was)
     if (
         provided["adjustment_reason"]
         and abs(provided["ecl"] - provided["overlay"] - (provided["model_ecl"] or 0)) > 0.005
@@ -86,6 +88,27 @@ def _why(source: Source, loan: Row, found: Explanation) -> str:
     if not said and "lgd" in changes and None not in changes["lgd"].values():
         said.append("loss rate " + " to ".join(map(SHARE.text, changes["lgd"].values())))
     return ", ".join(said)
+
+
+def _why_exposure_moved(loan: Row, facility: Subject, grown: float, revaluation: float) -> list[str]:
+    """The parts of the exposure that account for a good share of its move."""
+    if not (now := facility.tables.get("exposures")):
+        return ["a larger exposure" if grown > 0 else "a smaller exposure"]
+    changes = facility.changes or {}
+    drawn, undrawn = (
+        revaluation * cast(float, changes[name]["last_month"] if name in changes else now[name])
+        for name in ("drawn", "undrawn")
+    )
+    old = revaluation * loan["last_exposure"] - drawn
+    new = loan["exposure"] - now["drawn"]
+    at_old_factor = old * now["undrawn"] / undrawn if undrawn else new
+    less = "partly written off or sold" if loan["used"] is not None else "partly repaid"
+    parts = {
+        ("more drawn", less): now["drawn"] - drawn,
+        ("limit raised", "limit cut"): at_old_factor - old,
+        ("a higher conversion factor", "a lower conversion factor"): new - at_old_factor,
+    }
+    return [words[grown < 0] for words, amount in parts.items() if amount / grown > 0.2]
 
 
 def _of_gone(source: Source, loan: Row, events: list[Row]) -> Story:

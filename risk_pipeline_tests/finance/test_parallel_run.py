@@ -10,8 +10,9 @@ from risk_pipeline.errors import BadInputError
 from risk_pipeline.finance.parallel_run import Tolerance
 from risk_pipeline.months import parse_month
 from risk_pipeline.pipeline.parallel_run import compare_file
+from risk_pipeline_tests.assets.ifrs9.provisions.test_real_books import CURVE, row, tape
 from risk_pipeline_tests.journals import cents
-from risk_pipeline_tests.kit import cli, end, frame
+from risk_pipeline_tests.kit import build, cli, end, frame
 from risk_pipeline_tests.random_book import MONTHS
 from risk_pipeline_tests.small_bank import set_setting
 
@@ -117,6 +118,14 @@ def test_rwa_is_bridged_by_the_parameters_of_capital(group, ours, tmp_path):
     assert steps(compare(group, tmp_path, both).bridges[1]) == approx({"exposure": -0.2 * rwa[a]}, abs=0.011)
     found = compare(group, tmp_path, ours[["capital_lgd", "ecl"]].rename(columns={"capital_lgd": "lgd"}))
     assert "--parameters capital" in found.warnings[0]
+
+
+def test_an_overlay_is_left_to_the_rest_whatever_the_stage(tmp_path):
+    overlay = "valid_from,kind,segment,value,reason\n2024-01-01,overlay,S,1000,floods\n"
+    build(home := tape(tmp_path / "home", [row("a", lgd=0.5)], pd_curves=CURVE, adjustments=overlay), "ecl")
+    ours = frame(home, "SELECT facility_id, stage, ecl_12m, ecl_lifetime FROM ecl").set_index("facility_id")
+    (bridge,) = compare(home, tmp_path, ours.assign(stage=2, ecl=ours.ecl_lifetime)[["stage", "ecl"]]).bridges
+    assert steps(bridge) == approx({"stage": ours.ecl_12m["a"] - ours.ecl_lifetime["a"], "rest": 1000}, abs=0.011)
 
 
 def test_a_loan_that_collateral_covers_or_that_is_partly_written_off_differs_by_its_lgd(group, tmp_path):

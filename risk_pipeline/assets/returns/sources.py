@@ -18,7 +18,7 @@ from risk_pipeline.assets.returns.guarantees import SIDES, guaranteed_parts
 from risk_pipeline.methods.capital import crr3
 from risk_pipeline.methods.capital.mitigation import SECURITY_OF_KIND
 from risk_pipeline.methods.capital.weights import WEIGHT_PER_CAPITAL
-from risk_pipeline.methods.returns.forms import GROUP
+from risk_pipeline.methods.returns.forms import NAMED_AS_GROUP, OWN_NAME
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.sql import Sql, literal, lookup, sql_file
 
@@ -47,8 +47,8 @@ OF_THE_MONTH = (
 )
 """The tables of which ``define_sources`` reads the month. It also reads ``ecl_since_december``."""
 
-FILED_ENTITY = Sql(rf"if(regexp_full_match(entity, '{GROUP}( \(entity\))*'), entity || ' (entity)', entity)")
-"""A legal entity's name in the returns, where it must not be taken for the group."""
+FILED_ENTITY = Sql(f"if(regexp_full_match(entity, '{NAMED_AS_GROUP}'), entity || '{OWN_NAME}', entity)")
+"""A legal entity's name in the returns."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from typing import Any
 
 GROUP = "all"
 """The entity that stands for the whole group."""
+NAMED_AS_GROUP, OWN_NAME = rf"{GROUP}( \(entity\))*", " (entity)"
+"""The names of legal entities that could be taken for the group, and what is added to them wherever both are shown."""
 OBLIGORS = "obligors"
 """The one amount that is not a sum: it counts each borrower once."""
 

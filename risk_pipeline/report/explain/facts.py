@@ -1,5 +1,6 @@
 """The stored rows about one id."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -29,7 +30,7 @@ _WATCHED = {
     "group_view": ("status", "days_past_due", "forborne", "watchlist"),
     "obligor_pd": ("segment", "score", "grade", "pd", "calibrated_on"),
     "staging": ("lpdr", "threshold", "stage", "reason"),
-    "exposures": ("currency", "fx_rate", "provision"),
+    "exposures": ("currency", "fx_rate", "drawn", "undrawn", "provision"),
     "ecl": ("ead", "lgd", "ecl"),
     "capital": ("risk_weight", "rwa", "standardised_rwa"),
 }
@@ -155,6 +156,7 @@ def _subjects(source: Source, key: str, ids: list[str], tables: tuple[str, ...])
     now = {table: {row[key]: row for row in read("now", table)} for table in tables}
     last = {table: {row[key]: row for row in read("last", table)} for table in tables if table in _WATCHED}
     lists = [read(period, table) if key == "facility_id" else [] for period, table in _FACILITY_LISTS]
+    shares = [read(period, "collateral_allocation") if key == "facility_id" else [] for period in ("last", "now")]
     subjects = []
     for name in ids:
         rows = {table: found[name] for table, found in now.items() if name in found}
@@ -165,6 +167,8 @@ def _subjects(source: Source, key: str, ids: list[str], tables: tuple[str, ...])
             for column in _WATCHED[table]
             if before.get(column) != after.get(column)
         }
+        was, is_now = (math.fsum(row["allocated"] for row in held if row[key] == name) for held in shares)
+        changes |= {"collateral": {"last_month": was, "now": is_now}} if abs(was - is_now) >= 0.005 else {}
         own = ([row for row in found if row[key] == name] for found in lists)
         subjects.append(Subject(name, rows, changes if pairs else None, *own))
     return subjects

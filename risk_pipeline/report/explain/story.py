@@ -10,7 +10,7 @@ from risk_pipeline.report.explain.figures import Line, money, number, rate
 
 _TOLD_IN_FULL = 3
 _RATES = {"pd", "lgd", "risk_weight"}
-_AMOUNTS = {"ead", "ecl", "provision", "rwa", "standardised_rwa"}
+_AMOUNTS = {"drawn", "undrawn", "collateral", "ead", "ecl", "provision", "rwa", "standardised_rwa"}
 _PD_SOURCES = {
     "anchor_point": "the segment's anchor point, for want of a score or a curve",
     "pool": "the pool's anchor point",

@@ -23,6 +23,7 @@ _RATIOS = {
 }
 _TO_THE_LOANS = {"largest_provisions": "the largest provisions", "largest_movers": "the largest movers"}
 _TO_THE_WEIGHTS = {"largest_rwa": "the largest RWA", "largest_rwa_movers": "the largest movers"}
+_UNSPLIT = ("exchange", "correction")
 _WHERE = "A loan counts where it is now, and one that has left where it was."
 
 
@@ -114,31 +115,45 @@ def charge_by_month(source: Source) -> Block:
     )
 
 
-def _charge(source: Source, key: str) -> Block:
-    """The movements tell the effect of exchange rates by entity and stage, but not by segment."""
-    month = year_to(source.once(read_charges), source.month)[-1:] if source.once(charge_by_month).table.rows else []
-    rows = [row for row in _rows(source, key) if month and row["change"] is not None]
-    exchange: dict[object, float] = {None: month[0]["exchange"]} if rows and month[0]["exchange"] else {}
-    if exchange and key != "segment":
+def _charges(source: Source, key: str) -> list[Row]:
+    """This month's. What cannot be told for each value of the key is in a last row."""
+    months = year_to(source.once(read_charges), source.month) if source.once(charge_by_month).table.rows else []
+    shown = "net_change" if key == "entity" else "change"  # an entity that has passed all its loans on is charged too
+    rows = {r[key]: r | {"change": r["change"] or 0.0} for r in _rows(source, key) if months and r[shown] is not None}
+    if not rows:
+        return []
+    parts: dict[str, dict[object, float]] = {"exchange": {}, "correction": {}, "moved": {}}
+    if months[-1]["exchange"] and key != "segment":
         by_key = f"SELECT {key}, -money_sum(amount) AS amount FROM $now.ecl_movements_by_entity"
-        exchange = {
-            r[key]: r["amount"] for r in source.rows(f"{by_key} WHERE movement = 'foreign_exchange' GROUP BY 1")
-        }
-    rows = [row | {"exchange": exchange.pop(row[key] or (0 if key == "stage" else ""), None)} for row in rows]
-    if rest := sum(exchange.values()):
-        rows.append({"label": "Not split", "change": 0.0, "used": 0.0, "exchange": rest})
-    if rows and (corrected := month[0]["correction"]):
-        rows.append({"label": "Correction of closed months", "change": corrected, "used": 0.0, "exchange": None})
+        found = source.rows(f"{by_key} WHERE movement = 'foreign_exchange' GROUP BY 1")
+        parts["exchange"] = {None if row[key] == 0 else row[key]: row["amount"] for row in found}
+    if key == "entity":
+        parts["correction"] = months[-1].get("corrections", {})
+        parts["moved"] = {name: round(row["net_change"] - row["change"], 2) for name, row in rows.items()}
+        gone = [name for name in parts["correction"] if name not in rows]
+        rows |= {name: {"label": _label(key, name, 2), "change": 0.0, "used": 0.0} for name in gone}
+    lines = [row | {name: part.get(value) or None for name, part in parts.items()} for value, row in rows.items()]
+    rest = {name: round(months[-1][name] - (add_up(lines, name) or 0), 2) or None for name in _UNSPLIT}
+    if any(rest.values()):
+        lines.append({"label": "Not split", "change": 0.0, "used": 0.0, "moved": None, **rest})
+    return [line | {"charge": sum(line[name] or 0 for name in ("change", "used", *parts))} for line in lines]
+
+
+def _charge(source: Source, key: str) -> Block:
+    rows = _charges(source, key)
+    rare = {"moved": "Provisions moved between entities", "correction": "Correction of closed months"}
     return _block(
         "This month's charge",
-        _WHERE,
+        _WHERE
+        + " As in the journal, an entity is charged the provisions of a loan that it takes over." * (key == "entity"),
         key,
-        [row | {"charge": row["change"] + row["used"] + (row["exchange"] or 0)} for row in rows],
+        rows,
         {"largest_movers": "the largest movers", "derecognitions": "write-offs and sales"},
         charge=("Charge", MONEY),
         change=("Change in these loans' provisions", CHANGE),
         used=("Written off, or provisions sold", MONEY),
         exchange=("Less exchange rates", CHANGE),
+        **{name: (heading, CHANGE) for name, heading in rare.items() if any(row[name] for row in rows)},
     )
 
 
@@ -209,7 +224,8 @@ def rwa_by_stage(source: Source) -> Block:
 
 def totals_by_entity(source: Source) -> Block:
     charges = {row["label"]: row["charge"] for row in source.once(charge_by_entity).table.rows}
-    rows = [row | {"charge": charges.get(row["label"])} for row in _rows(source, "entity")]
+    rows = [row | {"charge": charges.pop(row["label"], None)} for row in _rows(source, "entity")]
+    rows += [dict.fromkeys(rows[0]) | {"label": label, "charge": charge} for label, charge in charges.items()]
     block = _block(
         "Totals",
         "The month's figures of each legal entity. Its capital is for its loans alone, before any output floor.",

@@ -1,0 +1,99 @@
+"""What the report, the notes and ``diff`` say of each legal entity, on books that are worked out on paper."""
+
+import pytest
+
+from risk_pipeline.finance.journal import read_journal
+from risk_pipeline.finance.notes import read_notes
+from risk_pipeline.months import parse_month
+from risk_pipeline.pipeline.close import close_month
+from risk_pipeline.pipeline.diff import diff_month
+from risk_pipeline_tests.assets.ifrs9.provisions.test_lives_of_loans import BAD, life
+from risk_pipeline_tests.assets.ifrs9.provisions.test_real_books import EVENTS, tape
+from risk_pipeline_tests.kit import build, write_input
+from risk_pipeline_tests.report_reader import Report
+
+FEBRUARY = parse_month("2024-02")
+
+
+def charged(home, month):
+    """By entity, if the journal and both tables of the report agree on it."""
+    report, posted = Report(home, month), {}
+    for line in read_journal(home, parse_month(month)).lines:
+        posted[line.entity] = posted.get(line.entity, 0) + line.cents / 100 * (line.account == "impairment_charge")
+    posted = {entity: amount for entity, amount in posted.items() if amount}
+    for sheet, column in (("charge_by_entity", "Charge"), ("totals_by_entity", "Charge in the month")):
+        *lines, total = report.sheet(sheet)
+        assert {line["Entity"]: line[column] for line in lines if line[column]} == pytest.approx(posted)
+        assert total[column] == pytest.approx(sum(posted.values()))
+    return posted
+
+
+def test_an_entity_is_charged_the_provision_of_a_loan_that_it_takes_over(tmp_path):
+    """Its provision of 50 moves, and covers the write-off of 30."""
+    loans = life("a", {}, {"entity": "leasing", "drawn": 70}, entity="bank", **BAD)
+    build(home := tape(tmp_path, loans, derecognitions=EVENTS + "2024-02-05,a,write_off,30,\n"))
+    assert charged(home, "2024-02") == {"bank": -50, "leasing": 50}
+
+
+def test_a_correction_is_shown_and_charged_in_its_entity(tmp_path):
+    """A sale turns out to be a write-off, which costs the 50 that were not provided. Another loan changes hands."""
+
+    def book(owner):
+        loans = life("gone", {}, entity="leasing", **BAD) + life("kept", {}, {}, {}, entity="bank", **BAD)
+        return loans + life("moved", {"entity": "bank"}, {}, {}, entity=owner, drawn=40, **BAD)
+
+    build(home := tape(tmp_path, book("bank"), derecognitions=EVENTS + "2024-02-05,gone,sale,100,70\n"))
+    close_month(home, FEBRUARY)
+    write_input(home, "facilities", book("factoring"))
+    write_input(home, "derecognitions", EVENTS + "2024-02-05,gone,write_off,100,\n")
+    assert diff_month(home, FEBRUARY).booked == [
+        ("bank", "ECL", 70, 50),
+        ("factoring", "ECL", 0, 20),
+        ("leasing", "received for those", 70, 0),
+        ("leasing", "sold", 100, 0),
+        ("leasing", "written off", 0, 100),
+    ]
+    build(home)
+    assert charged(home, "2024-03") == {"bank": -20, "factoring": 20, "leasing": 50}
+
+
+def test_a_month_that_is_closed_after_a_later_one_has_the_charge_that_the_later_one_posted(tmp_path):
+    """January's provision is corrected from 50 to 60, which March's journal posts in February."""
+    build(home := tape(tmp_path, life("a", {}, {}, {}, **BAD)))
+    close_month(home, parse_month("2024-01"))
+    write_input(home, "facilities", life("a", {}, {}, {}, **BAD | {"lgd": 0.6}))
+    build(home)
+    close_month(home, parse_month("2024-03"))
+    close_month(home, FEBRUARY)
+    reports = Report(home, "2024-02", closed=True), Report(home, "2024-02"), Report(home, "2024-03")
+    assert [report.sheet("charge_by_month")[0]["Charge"] for report in reports] == [10, 10, 10]
+
+
+def test_an_entity_named_all_is_not_taken_for_the_group(tmp_path):
+    build(home := tape(tmp_path, life("a", {}, entity="all", **BAD) + life("b", {}, entity="bank", drawn=40, **BAD)))
+    closing = [row for row in read_notes(home).notes[0].rows if row["line"] == "Closing balance"]
+    assert [(row["entity"], row["total"]) for row in closing] == [("all", 70), ("all (entity)", 50), ("bank", 20)]
+
+
+def test_the_report_names_the_part_of_the_exposure_that_moved(tmp_path):
+    facts = {
+        "drew": {"drawn": 190},
+        "repaid": {"drawn": 10},
+        "cut": {"drawn": 110, "committed": 110},
+        "raised": {"committed": 900},
+        "factor": {"ccf": 0.9},
+        "bare": {"lgd": 0.6},
+    }
+    loans = [one for name, now in facts.items() for one in life(name, {}, now, committed=300, ccf=0.4, **BAD)]
+    items = (
+        "reporting_date,collateral_id,facility_id,kind,value\n2024-01-31,c,bare,cash,50\n2024-02-29,c,bare,cash,20\n"
+    )
+    build(home := tape(tmp_path, loans, collateral=items))
+    assert {line["Loan"]: line["This month"] for line in Report(home).sheet("largest_movers")[:-1]} == {
+        "drew": "more drawn",
+        "repaid": "partly repaid",
+        "cut": "limit cut",
+        "raised": "limit raised",
+        "factor": "a higher conversion factor",
+        "bare": "less collateral",
+    }
