@@ -1,6 +1,6 @@
 """Warnings about the home as a whole, which stand until their cause is gone."""
 
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from operator import attrgetter
 from typing import Any
 
@@ -16,6 +16,7 @@ from risk_pipeline.settings.timing import NO_METHOD, why_undated
 from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.catalog import MEND
 from risk_pipeline.warehouse.closes import altered_files, closed_months, closes
+from risk_pipeline.warehouse.manifest import Partition
 from risk_pipeline.warehouse.schema import Concern
 
 SETTINGS, WAREHOUSE = "risk.toml", "warehouse"
@@ -99,6 +100,18 @@ def _none_in_force(calendar: Calendar, month: int) -> Iterator[str]:
                 f"No {name} estimate is in force in {month_label(month)}, since require_approval is on and none is "
                 f"approved. Loans that need one are {'unassessed' if name == 'pd' else 'at the default LGD'}. See "
                 f"`risk-pipeline approve {name} --estimated-on {month_label(made[-1])} --from YYYY-MM`."
+            )
+
+
+def lost_history(found: Survey, removed: Collection[Partition]) -> Iterator[str]:
+    """For the run that removes these months, since nothing tells afterwards that the book once had a longer past."""
+    calendar = found.planner.calendar
+    for name in calendar.extracts:
+        first = min(calendar.months_of(name), default=0)
+        if gone := [month for table, month in removed if table == name and month < first]:
+            yield (
+                f"The oldest extracts of {name}, of {describe_months(gone)}, are gone. Estimates, origination grades "
+                "and times in default rest on them, so later months can change. Put them back, unless that is meant."
             )
 
 

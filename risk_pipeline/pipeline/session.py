@@ -13,7 +13,7 @@ from risk_pipeline.months import describe_months, month_label
 from risk_pipeline.pipeline.approvals import estimates_by_month, note_approvals
 from risk_pipeline.pipeline.audit import next_entry
 from risk_pipeline.pipeline.causes import forget_old_causes, note_causes
-from risk_pipeline.pipeline.cautions import cautions_by_concern, restating_settings
+from risk_pipeline.pipeline.cautions import cautions_by_concern, lost_history, restating_settings
 from risk_pipeline.pipeline.closed_files import keep_seals, name_closed_catalogs
 from risk_pipeline.pipeline.frozen import log_approval
 from risk_pipeline.pipeline.intake import input_entries, store_inputs
@@ -81,6 +81,8 @@ class Session:
     def finish(self) -> None:
         """Removes what is no longer called for, publishes, and deletes files that have long been superseded."""
         manifest, surplus = self.manifest, self.planner.surplus(self.survey.graph.tables)
+        for message in lost_history(self.survey, surplus):
+            self._say(message)
         manifest.commit(dict.fromkeys(surplus))
         self.log_changes(surplus)
         note_approvals(self.planner, manifest)

@@ -22,6 +22,9 @@ class SicrSettings(Section):
 
     lpdr: Literal["forward", "shift"] = "forward"
     """How today's lifetime PD is compared with the one at origination."""
+    origination_segment: Literal["present", "first"] = "present"
+    """Whose calibration reads the origination score of a loan that has changed segment. Choose first if each segment
+    has a score of its own."""
     annualised: bool = False
     """Compare annualised PDs, whose ratio does not flatten on very long loans."""
     term_structure: Literal["markov", "constant_hazard"] = "markov"

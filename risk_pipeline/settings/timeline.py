@@ -1,7 +1,8 @@
 """The settings through time: those at the top of ``risk.toml``, and then each dated change."""
 
+import json
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -40,9 +41,34 @@ class Timeline:
                 hint = ' To remove a setting from then on, write reset = ["its.dotted.name"].'
                 faults = [describe_fault(e) + hint * (e["type"] == "value_error") for e in error.errors()]
                 raise BadInputError("\n".join(f"{origin}: {fault}" for fault in faults)) from error
+            if fault := _lost_meaning(self.eras):
+                raise BadInputError(f"{origin}: {fault}")
 
     def at(self, month: int) -> Settings:
         return self.eras[bisect_right(self.starts, month)]
+
+
+def _lost_meaning(eras: Sequence[Settings]) -> str | None:
+    """Why the last era would misread earlier ratings. A scale that keeps its grades is only recalibrated."""
+    *earlier, last = eras
+    scale = last.pd.master_scale
+    names = [grade.grade for grade in scale]
+    is_renamed = names != [grade.grade for grade in earlier[-1].pd.master_scale]
+    for era in reversed(earlier):
+        old = era.pd.master_scale
+        if [grade.grade for grade in old] == names or all(one.method != "rating" for one in era.segments.values()):
+            continue
+        for grade in (grade for grade in old if is_renamed and grade.grade in names):
+            if (new := next(new.grade for new in scale if grade.pd <= new.upper_bound)) != grade.grade:
+                return (
+                    f"'{grade.grade}' had a PD of {grade.pd:g}, which is '{new}' on the new pd.master_scale, so old "
+                    "ratings would be misread. Give the new grades names of their own. If the files reuse the old "
+                    'names, map them for those files under [inputs.NAME.files."PATTERN"], with values.rating.'
+                )
+        if lost := [grade for grade in old if grade.grade not in (*names, *last.pd.former_grades)]:
+            listed = ", ".join(f"{json.dumps(grade.grade, ensure_ascii=False)} = {grade.pd!r}" for grade in lost)
+            return f"earlier ratings need the grades that pd.master_scale drops. Add: pd.former_grades = {{ {listed} }}"
+    return None
 
 
 def assignments(change: Change) -> Iterator[tuple[SettingPath, Any]]:

@@ -9,7 +9,10 @@ WITH uncalibrated AS (
 wanted AS (
     SELECT DISTINCT facility_id, origination_date FROM exposures
     WHERE origination_pd IS NULL AND origination_rating IS NULL
-        AND (origination_score IS NULL OR obligor_id IN (FROM uncalibrated))
+        AND (
+            origination_score IS NULL OR obligor_id IN (FROM uncalibrated)
+            OR facility_id IN (SELECT facility_id FROM first_segments)
+        )
 )
 
 SELECT

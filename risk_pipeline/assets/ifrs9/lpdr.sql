@@ -10,7 +10,7 @@ WITH originated AS (
         ) AS remaining_months,
         coalesce(
             f.origination_pd,
-            grade_pd(rank_of_grade(f.origination_rating)),
+            pd_of_rating(f.origination_rating),
             logistic(c.alpha + c.beta * coalesce(f.origination_score, first_seen.score)),
             rated_pd(c.method, first_seen.rating),
             c.anchor_point,
@@ -28,7 +28,10 @@ WITH originated AS (
         first_seen.seen_on > last_day(f.origination_date) AS seen_late
     FROM exposures AS f
     JOIN obligors_now AS o ON o.obligor_id = f.obligor_id AND o.reporting_date = f.reporting_date
-    LEFT JOIN pd_calibration AS c ON c.segment = o.home_segment
+    LEFT JOIN first_segments AS moved
+        ON moved.facility_id = f.facility_id AND moved.origination_date = f.origination_date
+        AND moved.origination_score IS NOT DISTINCT FROM f.origination_score
+    LEFT JOIN pd_calibration AS c ON c.segment = coalesce(moved.first_segment, o.home_segment)
     LEFT JOIN first_seen ON first_seen.facility_id = f.facility_id AND first_seen.origination_date = f.origination_date
 ),
 

@@ -15,6 +15,8 @@ from risk_pipeline.assets.ifrs9.curve_book import (
 from risk_pipeline.assets.ifrs9.curves import pd_hazards
 from risk_pipeline.assets.ifrs9.exposures import exposures
 from risk_pipeline.assets.ifrs9.provisions.scenarios import SHIFTS
+from risk_pipeline.assets.ifrs9.segment_moves import segment_moves, warn_of_moves
+from risk_pipeline.assets.ifrs9.timing import only_if
 from risk_pipeline.assets.inputs import facility_months
 from risk_pipeline.assets.pd.calibration import pd_calibration
 from risk_pipeline.assets.pd.grading import obligor_pd
@@ -31,6 +33,12 @@ from risk_pipeline.warehouse.windows import history, in_force, previous_month, s
 
 LPDR_SQL = sql_file("lpdr.sql")
 _FIRST_SEEN = sql_file("first_seen.sql")
+_FIRST_SEGMENTS = """
+    SELECT facility_id, origination_date, origination_score, arg_min(old_segment, m.reporting_date) AS first_segment
+    FROM segment_moves AS m
+    SEMI JOIN pd_calibration AS c ON c.segment = old_segment AND c.method <> 'uncalibrated'
+    GROUP BY ALL
+"""
 LPDR = number("lpdr", "The lifetime PD ratio: today's against that at origination; its logarithm under forward.")
 
 
@@ -64,19 +72,21 @@ def define_ratios(build: Build, scenarios: bool = False, curves_of: int | None =
         return (*found, -np.expm1(outlook.log_survival(today, remaining)))
 
     define_function(build, "lifetime_ratios", compare, ["BIGINT"] * 4, [*Ratios._fields, "scenario_lifetime_pd"])
+    build.define("first_segments", _FIRST_SEGMENTS)
     build.keep("first_seen", _FIRST_SEEN)  # or DuckDB overrates its size, and holds the whole book in memory instead
     build.define("ratios", LPDR_SQL, first_row=book.row("segment", "1"), no_curve=len(book.curves) - 1)
 
 
 @table(
     group="ifrs9/stages",
-    deps=[same_month(exposures), previous_month(exposures), same_month(group_view)],
+    deps=[same_month(exposures), previous_month(exposures), same_month(group_view), previous_month(group_view)],
     months=facility_months,
     key=[FACILITY_ID],
     columns=[SCORE, number("production_pd", "The obligor's PD in production."), RATING],
 )
 def facility_entries(build: Build) -> Query:
     """Facilities that are new or newly originated, with their obligor's score: the last resort for the first grade."""
+    warn_of_moves(build)
     return build.query("""
         WITH entered AS (
             SELECT facility_id, obligor_id FROM exposures AS now
@@ -89,13 +99,17 @@ def facility_entries(build: Build) -> Query:
     """)
 
 
+ORIGINS = [history(facility_entries), only_if(lambda s: s.sicr.origination_segment == "first", history(segment_moves))]
+"""What ``define_ratios`` reads of each facility's past."""
+
+
 @table(
     group="ifrs9/stages",
     chain="ecl",
     deps=[
         same_month(exposures),
         same_month(obligor_pd),
-        history(facility_entries),
+        *ORIGINS,
         in_force(pd_calibration),
         in_force(pd_hazards),
         OWN_CURVES,
@@ -130,6 +144,7 @@ def facility_entries(build: Build) -> Query:
         "lifetime_pd origination_lifetime_pd forward_lifetime_pd lpdr": (
             f"{CURVE_SOURCES} {OWN_CURVE_SOURCES} obligor_pd.segment"
         ),
+        "origination_grade origination_source": "segment_moves.old_segment,origination_date,origination_score",
         "scenario_lifetime_pd": f"{CURVE_SOURCES} {OWN_CURVE_SOURCES} {SCENARIO_SOURCES}",
     },
     usual={"scenario_lifetime_pd": "lifetime_pd"},

@@ -81,7 +81,6 @@ _STRATUM = text("stratum", "The stratum after thin ones are merged, as its drive
 def workout_losses(build: Build) -> Query:
     """The exposure and the loss rate of each workout, at each vintage that it reached in each status."""
     define_flows(build)
-    build.macro("discount(rate, since, until)", "pow(1 + rate, (since - until) / 365.25)")
     build.macro("clip(x, low, high)", "CASE WHEN x < low THEN low WHEN x > high THEN high ELSE x END")
     return build.query(_LOSSES)
 

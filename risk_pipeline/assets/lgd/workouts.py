@@ -28,6 +28,38 @@ _REPEATED = """
     )
     HAVING count(*) > 0
 """
+_RELAPSES = """
+    SELECT format(
+        '{:,} workouts, such as {}, began within nine months of the end of another of the same borrower. Each counts '
+        || 'as a default of its own.', count(*), min(workout_id)
+    )
+    FROM workouts AS later
+    SEMI JOIN workouts AS earlier
+        ON earlier.obligor_id = later.obligor_id AND earlier.default_date < later.default_date
+        AND earlier.close_date <= later.default_date AND later.default_date < earlier.close_date + INTERVAL 9 MONTH
+    HAVING count(*) >= greatest(3, (SELECT count(*) FROM workouts) / 100)
+"""
+# Of the workouts that began before a segment's first closure, so many would have closed by then at the others' pace.
+_PURGED = """
+    WITH dated AS (
+        SELECT *, min(close_date) OVER (PARTITION BY segment) AS first_close FROM workout_spells WHERE at_default
+    ),
+    paces AS (
+        SELECT DISTINCT
+            segment, close_date - default_date AS days,
+            count(close_date) OVER (PARTITION BY segment ORDER BY days) / count(*) OVER (PARTITION BY segment) AS closed
+        FROM dated WHERE default_date >= first_close
+    )
+    SELECT
+        format(
+            '{}: no workout closed before {}, though {:,} began earlier. At the pace of the later ones, {:,.0f} of '
+            || 'those would have.', segment, min(first_close), count(*), sum(closed)
+        ),
+        segment AS subject
+    FROM (SELECT *, first_close - default_date - 1 AS days FROM dated WHERE default_date < first_close)
+    ASOF LEFT JOIN (FROM paces WHERE days IS NOT NULL) USING (segment, days)
+    GROUP BY segment HAVING sum(closed) >= 10
+"""
 
 DEFAULT_DATE = day("default_date", "When the workout began.")
 CLOSE_DATE = day("close_date", "When it was closed or cured; null if it is still open.")
@@ -100,6 +132,30 @@ WRITTEN_OFF = number("written_off", "All that has been written off, in currency.
                 mistake=True,
             ),
         ),
+        Check(
+            "relapses_are_one_default",
+            "Few workouts begin within nine months of the end of another of the same borrower.",
+            _RELAPSES,
+            concern=Concern(
+                "medium",
+                "Defaults that follow each other closely count apart, which can bias the LGD either way",
+                "Join each pair into one workout, as paragraph 101 of EBA/GL/2017/16 asks.",
+                "defaulted",
+                mistake=True,
+            ),
+        ),
+        Check(
+            "early_closures_are_there",
+            "The oldest defaults include those that were quickly closed.",
+            _PURGED,
+            concern=Concern(
+                "high",
+                "Old workouts seem to be kept only if they lasted, which biases the LGD",
+                "Add the workouts that closed earlier, or leave out all that began before the first closure.",
+                "defaulted",
+                mistake=True,
+            ),
+        ),
     ],
     figures={"workouts": "count_if(at_default)", "open": "count_if(exit_date IS NULL)"},
 )
@@ -119,6 +175,7 @@ def define_flows(build: Build) -> None:
         "net_cash(kind, amount)",
         "CASE WHEN kind IN ('recovery', 'cure') THEN amount WHEN kind = 'write_off' THEN 0 ELSE -amount END",
     )
+    build.macro("discount(rate, since, until)", "pow(1 + rate, (since - until) / 365.25)")
     build.macro("is_material(amount)", "amount >= greatest($lgd.min_exposure, 1e-6)")
     build.define("material_spells", "FROM workout_spells WHERE is_material(entry_exposure)")
     build.define(

@@ -14,15 +14,19 @@ def master_scale(build: Build) -> MasterScale:
 def define_scale(build: Build, scale: MasterScale | None = None) -> MasterScale:
     """Defines ``grade_rank(pd)``, ``grade_name(rank)``, ``grade_pd(rank)`` and ``rank_of_grade(name)``.
 
-    Also ``rated_pd(method, rating)``: the PD of an obligor's rating, if its segment's method goes by it.
+    Also ``pd_of_rating(rating)``, which knows the grades of other scales too, and ``rated_pd(method, rating)``: that
+    PD, if the segment's method goes by the rating.
     """
-    scale = scale or master_scale(build)
+    scale, today = scale or master_scale(build), master_scale(build)
+    others = {**build.settings.pd.former_grades, **dict(zip(today.grades, today.pds, strict=True))}
+    elsewhere = lookup("rating", {name: float(pd) for name, pd in others.items() if name not in scale.grades})
     cases = " ".join(f"WHEN p <= {literal(bound)} THEN {rank}" for rank, bound in enumerate(scale.upper_bounds, 1))
     build.macro("grade_rank(p)", f"CASE {cases} END")
     build.macro("grade_name(place)", "($names)[place]", names=scale.grades)
     build.macro("grade_pd(place)", "($pds)[place]", pds=scale.pds)
     build.macro("rank_of_grade(name)", "list_position($names, name)", names=scale.grades)
-    build.macro("rated_pd(method, rating)", "CASE WHEN method = 'rating' THEN grade_pd(rank_of_grade(rating)) END")
+    build.macro("pd_of_rating(rating)", "coalesce(grade_pd(rank_of_grade(rating)), $elsewhere)", elsewhere=elsewhere)
+    build.macro("rated_pd(method, rating)", "CASE WHEN method = 'rating' THEN pd_of_rating(rating) END")
     return scale
 
 

@@ -226,8 +226,12 @@ def a_borrowers_rows_agree(build: Build) -> list[Problem]:
     return []
 
 
-def unknown_grades(build: Build, spec: InputSpec, column: str, where: str = "true") -> list[Problem]:
+def unknown_grades(
+    build: Build, spec: InputSpec, column: str, where: str = "true", former: bool = True
+) -> list[Problem]:
+    """With ``former``, the grades of earlier scales are known too."""
     grades = [grade.grade for grade in build.settings.pd.master_scale]
+    grades += [name for name in build.settings.pd.former_grades if former and name not in grades]
     return offending_rows(
         build,
         spec,

@@ -103,7 +103,7 @@ _BAD_CURVES = [
 
 @rule(PD_CURVES)
 def curves_are_sound(build: Build) -> Iterator[Problem | InputWarning]:
-    yield from unknown_grades(build, PD_CURVES, "grade")
+    yield from unknown_grades(build, PD_CURVES, "grade", former=False)
     for column, what, remedy, rows in _BAD_CURVES:
         yield from offending_rows(build, PD_CURVES, column, what, remedy, rows, tolerance=WEIGHT_TOLERANCE)
     scale = [grade.grade for grade in build.settings.pd.master_scale]

@@ -2,11 +2,15 @@
 
 from risk_pipeline.assets.columns import FACILITY_ID
 from risk_pipeline.assets.ifrs9.exposures import exposures
-from risk_pipeline.assets.ifrs9.provisions.loss_rates import defaulted_loss_rates, define_defaulted, define_in_cycle
+from risk_pipeline.assets.ifrs9.provisions.loss_rates import (
+    DEFAULTED_WINDOWS,
+    dated_check,
+    defaulted_loss_rates,
+    define_defaulted,
+    define_in_cycle,
+)
 from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months_since
 from risk_pipeline.assets.lgd.estimates import performing_lgd
-from risk_pipeline.assets.pd.defaults import status_changes
-from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.schema import day, integer, number, text
 from risk_pipeline.warehouse.sql import Sql, sql_file
@@ -17,8 +21,7 @@ _OWN_LGDS = sql_file("own_lgds.sql")
 _LGDS = sql_file("lgds.sql")
 OWN_LGD_WINDOWS = [
     same_month(exposures),
-    same_month(group_view),
-    history(status_changes),
+    *DEFAULTED_WINDOWS,
     history(INPUT_TABLES["lgd_parameters"]),
 ]
 
@@ -41,9 +44,11 @@ def own_lgds_of(build: Build, month: int) -> Sql:
         number("lgd", "The LGD without downturn; in default, the ELBE."),
         number("lgd_downturn", "The downturn LGD; in default, the LGD DA."),
     ],
+    checks=[dated_check("(FROM lgd_parameters WHERE status <> 'performing')")],
     lineage={
         "valid_from status product vintage lgd lgd_downturn": (
-            "exposures.home_segment,product group_view.status status_changes.status,reporting_date"
+            "exposures.home_segment,product group_view.status status_changes.status,reporting_date "
+            "facilities.non_performing_since"
         )
     },
 )

@@ -184,6 +184,7 @@ def _when_the_cure_began(settings: Settings) -> Span | None:
         "due_to_credit_quality due_to_new_estimates": (
             "pd_calibration.alpha,beta,anchor_point group_view.segment,score,rating,status,holding_id,override_notches "
             "lgd_in_default.elbe performing_lgd.lgd status_changes.status,reporting_date "
+            "facilities.non_performing_since "
             "restaging.stage,reason observed_default_rates.shift "
             "lgd_parameters.valid_from,segment,status,product,vintage,lgd"
         ),
