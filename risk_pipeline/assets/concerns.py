@@ -29,3 +29,10 @@ NO_COLLATERAL = Concern(
     "Add the month's collateral, and run again.",
     mistake=True,
 )
+RENAMED_SEGMENT = Concern(
+    "high",
+    "A segment seems to have a new name, and has lost its history and its settings",
+    'If it is the same segment, map it back under [inputs.NAME] in risk.toml: values.segment = { NEW = "OLD" }.',
+    "performing",
+    mistake=True,
+)

@@ -49,25 +49,22 @@ class Timeline:
 
 
 def _lost_meaning(eras: Sequence[Settings]) -> str | None:
-    """Why the last era would misread earlier ratings. A scale that keeps its grades is only recalibrated."""
+    """Why the last era would misread earlier grades. A scale that keeps all its names is only recalibrated."""
     *earlier, last = eras
     scale = last.pd.master_scale
-    names = [grade.grade for grade in scale]
-    is_renamed = names != [grade.grade for grade in earlier[-1].pd.master_scale]
-    for era in reversed(earlier):
-        old = era.pd.master_scale
-        if [grade.grade for grade in old] == names or all(one.method != "rating" for one in era.segments.values()):
-            continue
-        for grade in (grade for grade in old if is_renamed and grade.grade in names):
-            if (new := next(new.grade for new in scale if grade.pd <= new.upper_bound)) != grade.grade:
-                return (
-                    f"'{grade.grade}' had a PD of {grade.pd:g}, which is '{new}' on the new pd.master_scale, so old "
-                    "ratings would be misread. Give the new grades names of their own. If the files reuse the old "
-                    'names, map them for those files under [inputs.NAME.files."PATTERN"], with values.rating.'
-                )
-        if lost := [grade for grade in old if grade.grade not in (*names, *last.pd.former_grades)]:
-            listed = ", ".join(f"{json.dumps(grade.grade, ensure_ascii=False)} = {grade.pd!r}" for grade in lost)
-            return f"earlier ratings need the grades that pd.master_scale drops. Add: pd.former_grades = {{ {listed} }}"
+    names, old_pds = [g.grade for g in scale], {g.grade: g.pd for era in earlier for g in era.pd.master_scale}
+    for name in names if names != [grade.grade for grade in earlier[-1].pd.master_scale] else ():
+        if name in old_pds and (new := next(g.grade for g in scale if old_pds[name] <= g.upper_bound)) != name:
+            return (
+                f"'{name}' had a PD of {old_pds[name]:g}, which is '{new}' on the new pd.master_scale, so old grades "
+                "would be misread. Give the new grades names of their own. If new files reuse the old names, map "
+                'rating and origination_rating for them, under [inputs.NAME.files."PATTERN"].'
+            )
+    is_rated = any(segment.method == "rating" for era in earlier for segment in era.segments.values())
+    dropped, given = {name: pd for name, pd in old_pds.items() if name not in names}, last.pd.former_grades
+    if any(given.get(name, None if is_rated else pd) != pd for name, pd in dropped.items()):
+        listed = ", ".join(f"{json.dumps(name, ensure_ascii=False)} = {pd!r}" for name, pd in dropped.items())
+        return f"earlier ratings need the grades that pd.master_scale drops. Write: pd.former_grades = {{ {listed} }}"
     return None
 
 

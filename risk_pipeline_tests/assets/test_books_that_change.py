@@ -38,7 +38,7 @@ def rescaled(new, more=""):
     ("new", "words"),
     [
         (scale(a=0.002, b=0.004, c=0.016, e=0.064), "'a' had a PD of 0.004, which is 'b' on the new"),
-        (scale(a=0.004, x=0.016, y=0.064), 'Add: pd.former_grades = { "b" = 0.016, "c" = 0.064 }'),
+        (scale(a=0.004, x=0.016, y=0.064), 'Write: pd.former_grades = { "b" = 0.016, "c" = 0.064 }'),
     ],
 )
 def test_a_scale_that_would_misread_old_ratings_is_refused(tmp_path, new, words):
@@ -62,6 +62,33 @@ def test_a_rating_of_a_former_scale_keeps_its_pd(tmp_path):
     ]
 
 
+def test_a_new_rating_of_the_former_scale_and_curves_that_no_longer_fit_are_pointed_out(tmp_path):
+    former = "pd.former_grades = { a = 0.004, b = 0.016, c = 0.064 }"
+    loans = [loan("a", month, rating=r) for month, r in (("2023-12", "b"), ("2024-01", "b"), ("2024-02", "y"))]
+    curves = "valid_from,segment,grade,months,cumulative_pd\n2023-12-01,S,b,12,0.02\n2024-02-01,S,y,12,0.03\n"
+    settings = rescaled(scale(w=0.002, x=0.004, y=0.016, z=0.064), former)
+    build(home := make_home(tmp_path, settings, facilities=loans, pd_curves=curves), "ecl")
+    assert by_month(home, "pd_12m", "a") == pytest.approx([0.02, 0.016, 0.03])
+    assert warned(home, "A new rating, such as") == warned(home, "grades of an earlier master scale") == [1]
+
+
+def test_a_second_estimate_on_a_new_scale_has_no_earlier_auc_to_compare_with(tmp_path):
+    """Each year has new borrowers, of whom every fifth defaults."""
+    obligors = [
+        {"reporting_date": end("2022-01", month), "obligor_id": f"{year}-{n}", "segment": "S", "drawn": 1e4}
+        | {"score": n / 10, "status": "bad_loan" if month > 12 * year and n % 5 == 0 else "performing"}
+        for month in range(25)
+        for year in range(month // 12 + 1)
+        for n in range(40)
+        if month <= 12 * year + 12
+    ]
+    settings = f'{FIXED.format("")}[pd]\nmin_history_years = 1\n[[changes]]\nfrom = "2023-06"\n'
+    settings += f"pd.master_scale = {scale(w=0.02, x=0.08, y=0.16, z=0.3)}"
+    build(home := make_home(tmp_path, settings, obligors=obligors), "pd_performance")
+    found = "SELECT auc IS NOT NULL, previous_auc FROM pd_performance WHERE sample = 'history' ORDER BY reporting_date"
+    assert rows(home, found) == [(True, None), (True, None)]
+
+
 @pytest.mark.parametrize(("reading", "stages", "warns"), [("present", [2, 2, 1], [2]), ("first", [1, 1, 1], [])])
 def test_loans_that_move_to_a_segment_with_another_score(tmp_path, reading, stages, warns):
     """T's score is S's plus 3, and the risk of the three that move stays the same. The bank restates c's."""
@@ -82,14 +109,78 @@ def test_a_segment_with_a_new_name_is_pointed_out(tmp_path):
     assert warned(home, "has ended, and its borrowers are now in") == [3]
 
 
+def test_a_segment_without_a_calibration_is_pointed_out_while_one_that_has_it_is_empty(tmp_path):
+    loans = [one for name in "ab" for one in life(name, {}, {"segment": "T"}, {"segment": "T"})]
+    build(home := tape(tmp_path, loans), "obligor_pd")
+    assert warned(home, "T has no calibration, while S has one") == [2, 3]
+
+
+def test_the_first_segment_is_remembered_through_a_gap_and_small_corrections(tmp_path):
+    curves = "".join(f'[segments.{s}]\nmethod = "fixed"\nalpha = {a}\nbeta = 1\n' for s, a in (("S", -4), ("T", -7)))
+    later = {"segment": "T", "score": 3, "origination_score": 0.0001, "origination_date": "2023-12-01"}
+    loans = [loan("a", "2024-01", score=0, origination_score=0.00012), loan("a", "2024-03", **later)]
+    loans += [loan("other", f"2024-0{n}", score=0) for n in (1, 2, 3)]
+    build(home := make_home(tmp_path, FIXED.format('origination_segment = "first"') + curves, facilities=loans), "lpdr")
+    assert by_month(home, "origination_grade = grade", "a", "lpdr") == [True, True]
+
+
+def test_a_loan_starts_at_the_grade_that_its_holding_and_its_override_gave_it(tmp_path):
+    """No new loan has got worse. In February the strong holding falls, and takes its subsidiary along."""
+    facts = {
+        "weak": {"rating": "C1"},
+        "middle": {"rating": "A1", "holding_id": "weak", "override_notches": 1},
+        "lowest": {"rating": "A1", "holding_id": "middle", "override_notches": -2},
+        "overridden": {"rating": "A1", "override_notches": 3},
+        "bad": {"status": "bad_loan"},
+        "orphan": {"rating": "A1", "holding_id": "bad"},
+        "strong": {"rating": "A1"},
+        "supported": {"rating": "C1", "holding_id": "strong"},
+    }
+    loans = [
+        one
+        for name, own in facts.items()
+        for one in life(name, {}, {"rating": "C1"} if name == "strong" else {}, origination_date="2024-01-05", **own)
+    ]
+    build(home := tape(tmp_path, loans), "lpdr")
+    differing = "SELECT month(reporting_date), facility_id, origination_grade, grade FROM lpdr"
+    assert rows(home, f"{differing} WHERE grade NOT IN ('D', origination_grade) ORDER BY ALL") == [
+        (2, "strong", "A1", "C1"),
+        (2, "supported", "A1", "C1"),
+    ]
+    assert rows(home, "SELECT count(*) FROM lpdr WHERE origination_grade IS NULL AND grade <> 'D'") == [(0,)]
+
+
+def test_a_past_due_through_a_group_is_technical_if_its_cause_is(tmp_path):
+    """One cause has drawn less than the 1,000 of rule 1, and the other is overdue by half of what it has drawn."""
+    facts = {
+        "small": {"drawn": 50, "overdue": 50, "linked_group": "g"},
+        "beside_small": {"linked_group": "g"},
+        "large": {"overdue": 50_000, "linked_group": "h"},
+        "beside_large": {"overdue": 0, "credit_balance": 10, "linked_group": "h"},
+    }
+    obligors = [
+        {"reporting_date": end("2024-01", n), "obligor_id": name, "segment": "S", "drawn": 1e5, "committed": 1e5}
+        | {"status": "past_due" if n == 1 and "beside" not in name else "performing"}
+        | own
+        for n in range(8)
+        for name, own in facts.items()
+    ]
+    build(home := make_home(tmp_path, obligors=obligors), "past_due_reviews")
+    found = dict(rows(home, "SELECT obligor_id, technical FROM past_due_reviews"))
+    assert found == {"small": True, "beside_small": True, "large": False, "beside_large": False}
+
+
 def test_a_default_from_before_the_first_extract_counts_from_its_given_date(tmp_path):
     bad, old = {"status": "bad_loan"}, {"origination_date": "2015-01-01"}
     loans = life("dated", bad, bad, non_performing_since="2021-01-15", **old) + life("undated", bad, bad, **old)
     loans += life("seen", {}, bad | {"non_performing_since": "2021-01-15"}, **old)
+    loans += life("older", bad, obligor_id="younger", non_performing_since="2021-01-15", **old)
+    loans += life("younger", bad, bad, non_performing_since="2023-11-15", **old)
     lgds = "valid_from,segment,status,vintage,lgd,lgd_downturn\n"
     lgds += "2024-01-01,S,defaulted,0,0.4,0.9\n2024-01-01,S,defaulted,3,0.9,0.9\n"
     build(home := tape(tmp_path, loans, lgd_parameters=lgds), "ecl")
-    assert [by_month(home, "ecl", name)[1] for name in ("dated", "undated", "seen")] == pytest.approx([90, 40, 40])
+    found = [by_month(home, "ecl", name)[1] for name in ("dated", "undated", "seen", "younger")]
+    assert found == pytest.approx([90, 40, 40, 90])
     assert warned(home, "1 borrowers, such as undated, were in default when they first appeared") == [1, 2]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from risk_pipeline.methods.ifrs9.term_structure import (
 )
 from risk_pipeline.methods.pd.scale import MasterScale
 from risk_pipeline.warehouse.build import Build
+from risk_pipeline.warehouse.schema import Concern
 from risk_pipeline.warehouse.sql import Sql, identifier, literal
 from risk_pipeline.warehouse.windows import history
 
@@ -138,7 +139,7 @@ def stored_scale(build: Build, hazards: str) -> MasterScale:
 
 def with_own_curves(build: Build, book: CurveBook, month: int) -> CurveBook:
     """Puts the bank's curves of that month in place of the estimate's, for the segments and grades that they cover."""
-    found = build.rows(_OWN_CURVES, at=month) if build.months("pd_curves") else []
+    found = [row for row in _own_curves(build, month) if row[1] in book.grades]
     if not found:
         return book
     size, estimated = len(book.grades), by_month(book.curves)
@@ -153,6 +154,26 @@ def with_own_curves(build: Build, book: CurveBook, month: int) -> CurveBook:
         own[row] = [OwnScenario(name, weight / total, curve) for name, weight, curve in given if name is not None]
         curves[row] = mixed([s.curve for s in own[row]], [s.weight for s in own[row]]) if own[row] else given[0][2]
     return CurveBook(segments, book.grades, curves, own=own)
+
+
+def warn_of_curves_off_the_scale(build: Build) -> None:
+    """A set fits the scale of its own month, which a dated change may have replaced since."""
+    grades = master_scale(build).grades
+    if segments := sorted({row[0] for row in _own_curves(build, build.month) if row[1] not in grades}):
+        build.warn(
+            f"The pd_curves of {', '.join(segments)} have grades of an earlier master scale, which are not used.",
+            Concern(
+                "high",
+                "The bank's own PD curves no longer apply",
+                "Add a set to pd_curves for the grades of the scale in force.",
+                "performing",
+                mistake=True,
+            ),
+        )
+
+
+def _own_curves(build: Build, month: int) -> list[tuple[Any, ...]]:
+    return build.rows(_OWN_CURVES, at=month) if build.months("pd_curves") else []
 
 
 def with_scenarios(build: Build, book: CurveBook) -> CurveBook:

@@ -1,4 +1,4 @@
--- The first row of each facility of `exposures` whose own columns give no grade at origination.
+-- The first row of each facility of `exposures` whose own columns do not settle its grade at origination.
 -- Rows before its origination were of an earlier loan with the same id.
 WITH uncalibrated AS (
     SELECT obligor_id FROM obligors_now
@@ -6,21 +6,34 @@ WITH uncalibrated AS (
         ON c.segment = home_segment AND coalesce(c.alpha, c.anchor_point) IS NOT NULL AND c.method <> 'rating'
 ),
 
+adjusted AS (
+    SELECT facility_id FROM facility_entries
+    WHERE notches IS NOT NULL OR holding_segment IS NOT NULL OR holding_production_pd IS NOT NULL
+),
+
 wanted AS (
     SELECT DISTINCT facility_id, origination_date FROM exposures
     WHERE origination_pd IS NULL AND origination_rating IS NULL
         AND (
-            origination_score IS NULL OR obligor_id IN (FROM uncalibrated)
-            OR facility_id IN (SELECT facility_id FROM first_segments)
+            origination_score IS NULL OR $sicr.origination_segment = 'first' OR obligor_id IN (FROM uncalibrated)
+            OR facility_id IN (FROM adjusted)
         )
+),
+
+first_rows AS (
+    SELECT DISTINCT ON (facility_id, origination_date) *
+    FROM facility_entries JOIN wanted USING (facility_id)
+    WHERE reporting_date >= origination_date
+    ORDER BY facility_id, origination_date, reporting_date
 )
 
 SELECT
-    facility_id, origination_date,
-    min(reporting_date) AS seen_on,
-    arg_min_null(score, reporting_date) AS score,
-    arg_min_null(production_pd, reporting_date) AS production_pd,
-    arg_min_null(rating, reporting_date) AS rating
-FROM facility_entries JOIN wanted USING (facility_id)
-WHERE reporting_date >= origination_date
-GROUP BY facility_id, origination_date
+    facility_id, origination_date, e.reporting_date AS seen_on, score, production_pd, rating, origination_score, notches,
+    CASE WHEN $sicr.origination_segment = 'first' AND own.method <> 'uncalibrated' THEN own.segment END AS segment,
+    coalesce(
+        rated_pd(h.method, holding_rating), logistic(h.alpha + h.beta * holding_score), h.anchor_point,
+        holding_production_pd
+    ) AS holding_pd
+FROM first_rows AS e
+LEFT JOIN pd_calibration AS own ON own.segment = e.home_segment
+LEFT JOIN pd_calibration AS h ON h.segment = e.holding_segment

@@ -7,8 +7,9 @@ from risk_pipeline.assets.ifrs9.backstops import backstops, backstops_that_apply
 from risk_pipeline.assets.ifrs9.clusters import SOURCES, define_clustered, reads
 from risk_pipeline.assets.ifrs9.curve_book import CURVE_SOURCES, OWN_CURVE_SOURCES, OWN_CURVES
 from risk_pipeline.assets.ifrs9.curves import pd_hazards
+from risk_pipeline.assets.ifrs9.entries import facility_entries
 from risk_pipeline.assets.ifrs9.exposures import exposures
-from risk_pipeline.assets.ifrs9.ratios import LPDR, ORIGINS, define_ratios
+from risk_pipeline.assets.ifrs9.ratios import LPDR, define_ratios
 from risk_pipeline.assets.ifrs9.risk_bands import band_sql
 from risk_pipeline.assets.ifrs9.timing import sicr_estimation_months
 from risk_pipeline.assets.inputs import INPUT_TABLES
@@ -22,7 +23,7 @@ from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.schema import flag, number, text
 from risk_pipeline.warehouse.sql import Sql
 from risk_pipeline.warehouse.table import Span, table
-from risk_pipeline.warehouse.windows import same_month, window
+from risk_pipeline.warehouse.windows import history, same_month, window
 
 OUTCOME_MONTHS = 12
 CLUSTER = text("cluster", "The levels of the drivers, or all for the whole sample.")
@@ -68,7 +69,7 @@ def _cohort_months(calendar: Calendar, _month: int, built: Sequence[int]) -> lis
         *(window(INPUT_TABLES[name], _cohort_span_for_drivers, pick=_cohort_months) for name in SOURCES),
         window(backstops, _since_first_cohort),
         window(facility_backstops, _since_first_cohort),
-        *ORIGINS,
+        history(facility_entries),
         OWN_CURVES,
         same_month(pd_calibration),
         same_month(pd_hazards),
@@ -92,7 +93,7 @@ def _cohort_months(calendar: Calendar, _month: int, built: Sequence[int]) -> lis
         "lpdr increased": (
             f"{CURVE_SOURCES} {OWN_CURVE_SOURCES} group_view.segment,score,rating,holding_id,override_notches "
             "exposures.origination_pd,origination_rating,origination_score facility_entries.score,rating,production_pd "
-            "pd_calibration.alpha,beta,anchor_point segment_moves.old_segment"
+            "pd_calibration.alpha,beta,anchor_point"
         ),
     },
 )

@@ -8,9 +8,15 @@ WITH originated AS (
         greatest(
             coalesce(date_diff('month', f.reporting_date, f.maturity_date), $sicr.default_remaining_months), 1
         ) AS remaining_months,
+        first_seen.seen_on > last_day(f.origination_date) AS seen_late,
+        -- A holding or an override of a later day says nothing about a score from the day of origination.
+        f.origination_pd IS NULL AND f.origination_rating IS NULL AND (f.origination_score IS NULL OR NOT seen_late)
+            AS as_first_seen,
+        CASE WHEN as_first_seen THEN first_seen.notches END AS first_notches,
         coalesce(
             f.origination_pd,
             pd_of_rating(f.origination_rating),
+            CASE WHEN as_first_seen THEN first_seen.holding_pd END,
             logistic(c.alpha + c.beta * coalesce(f.origination_score, first_seen.score)),
             rated_pd(c.method, first_seen.rating),
             c.anchor_point,
@@ -19,24 +25,25 @@ WITH originated AS (
         CASE
             WHEN f.origination_pd IS NOT NULL THEN 'origination_pd'
             WHEN f.origination_rating IS NOT NULL THEN 'origination_rating'
+            WHEN as_first_seen AND first_seen.holding_pd IS NOT NULL THEN 'first_holding'
             WHEN c.alpha + f.origination_score IS NOT NULL THEN 'origination_score'
             WHEN c.alpha + first_seen.score IS NOT NULL THEN 'first_score'
             WHEN rated_pd(c.method, first_seen.rating) IS NOT NULL THEN 'first_rating'
             WHEN c.anchor_point IS NOT NULL THEN 'anchor_point'
             WHEN first_seen.production_pd IS NOT NULL THEN 'first_production_pd'
-        END AS origination_source,
-        first_seen.seen_on > last_day(f.origination_date) AS seen_late
+        END AS origination_source
     FROM exposures AS f
     JOIN obligors_now AS o ON o.obligor_id = f.obligor_id AND o.reporting_date = f.reporting_date
-    LEFT JOIN first_segments AS moved
-        ON moved.facility_id = f.facility_id AND moved.origination_date = f.origination_date
-        AND moved.origination_score IS NOT DISTINCT FROM f.origination_score
-    LEFT JOIN pd_calibration AS c ON c.segment = coalesce(moved.first_segment, o.home_segment)
     LEFT JOIN first_seen ON first_seen.facility_id = f.facility_id AND first_seen.origination_date = f.origination_date
+    -- A score that the bank has restated since is on the present segment's scale.
+    LEFT JOIN pd_calibration AS c ON c.segment = coalesce(
+        if(abs(f.origination_score - first_seen.origination_score) > 0.01, NULL, first_seen.segment), o.home_segment
+    )
 ),
 
 ranked AS (
-    SELECT *, grade_rank(origination_pd) AS origination_rank, $first_row AS first_row FROM originated
+    SELECT *, notched(model_rank, first_notches) AS origination_rank, $first_row AS first_row
+    FROM (SELECT *, grade_rank(origination_pd) AS model_rank FROM originated)
 ),
 
 compared AS (

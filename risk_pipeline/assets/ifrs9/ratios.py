@@ -2,25 +2,24 @@
 
 import numpy as np
 
-from risk_pipeline.assets.columns import DRAWN, FACILITY_ID, HOME_SEGMENT, NOTE, OBLIGOR_ID, RATING, SCORE, SEGMENT
+from risk_pipeline.assets.columns import DRAWN, FACILITY_ID, HOME_SEGMENT, NOTE, OBLIGOR_ID, SEGMENT
 from risk_pipeline.assets.ifrs9.curve_book import (
     CURVE_SOURCES,
     OWN_CURVE_SOURCES,
     OWN_CURVES,
     SCENARIO_SOURCES,
     read_curves,
+    warn_of_curves_off_the_scale,
     with_own_curves,
     with_scenarios,
 )
 from risk_pipeline.assets.ifrs9.curves import pd_hazards
+from risk_pipeline.assets.ifrs9.entries import facility_entries
 from risk_pipeline.assets.ifrs9.exposures import exposures
 from risk_pipeline.assets.ifrs9.provisions.scenarios import SHIFTS
-from risk_pipeline.assets.ifrs9.segment_moves import segment_moves, warn_of_moves
-from risk_pipeline.assets.ifrs9.timing import only_if
 from risk_pipeline.assets.inputs import facility_months
 from risk_pipeline.assets.pd.calibration import pd_calibration
 from risk_pipeline.assets.pd.grading import obligor_pd
-from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.assets.pd.scale import define_scale
 from risk_pipeline.methods.arrays import Floats, Integers
 from risk_pipeline.methods.ifrs9.lifetime_ratio import Ratios, lifetime_ratios
@@ -29,16 +28,10 @@ from risk_pipeline.warehouse.functions import define_function
 from risk_pipeline.warehouse.schema import Concern, flag, integer, number, text
 from risk_pipeline.warehouse.sql import sql_file
 from risk_pipeline.warehouse.table import table
-from risk_pipeline.warehouse.windows import history, in_force, previous_month, same_month
+from risk_pipeline.warehouse.windows import history, in_force, same_month
 
 LPDR_SQL = sql_file("lpdr.sql")
 _FIRST_SEEN = sql_file("first_seen.sql")
-_FIRST_SEGMENTS = """
-    SELECT facility_id, origination_date, origination_score, arg_min(old_segment, m.reporting_date) AS first_segment
-    FROM segment_moves AS m
-    SEMI JOIN pd_calibration AS c ON c.segment = old_segment AND c.method <> 'uncalibrated'
-    GROUP BY ALL
-"""
 LPDR = number("lpdr", "The lifetime PD ratio: today's against that at origination; its logarithm under forward.")
 
 
@@ -72,35 +65,8 @@ def define_ratios(build: Build, scenarios: bool = False, curves_of: int | None =
         return (*found, -np.expm1(outlook.log_survival(today, remaining)))
 
     define_function(build, "lifetime_ratios", compare, ["BIGINT"] * 4, [*Ratios._fields, "scenario_lifetime_pd"])
-    build.define("first_segments", _FIRST_SEGMENTS)
     build.keep("first_seen", _FIRST_SEEN)  # or DuckDB overrates its size, and holds the whole book in memory instead
     build.define("ratios", LPDR_SQL, first_row=book.row("segment", "1"), no_curve=len(book.curves) - 1)
-
-
-@table(
-    group="ifrs9/stages",
-    deps=[same_month(exposures), previous_month(exposures), same_month(group_view), previous_month(group_view)],
-    months=facility_months,
-    key=[FACILITY_ID],
-    columns=[SCORE, number("production_pd", "The obligor's PD in production."), RATING],
-)
-def facility_entries(build: Build) -> Query:
-    """Facilities that are new or newly originated, with their obligor's score: the last resort for the first grade."""
-    warn_of_moves(build)
-    return build.query("""
-        WITH entered AS (
-            SELECT facility_id, obligor_id FROM exposures AS now
-            ANTI JOIN previous_exposures AS was
-                ON was.facility_id = now.facility_id AND was.origination_date >= now.origination_date
-        )
-        SELECT entered.facility_id, group_view.score, group_view.production_pd, group_view.rating
-        FROM entered
-        JOIN group_view ON group_view.obligor_id = entered.obligor_id
-    """)
-
-
-ORIGINS = [history(facility_entries), only_if(lambda s: s.sicr.origination_segment == "first", history(segment_moves))]
-"""What ``define_ratios`` reads of each facility's past."""
 
 
 @table(
@@ -109,7 +75,7 @@ ORIGINS = [history(facility_entries), only_if(lambda s: s.sicr.origination_segme
     deps=[
         same_month(exposures),
         same_month(obligor_pd),
-        *ORIGINS,
+        history(facility_entries),
         in_force(pd_calibration),
         in_force(pd_hazards),
         OWN_CURVES,
@@ -125,8 +91,8 @@ ORIGINS = [history(facility_entries), only_if(lambda s: s.sicr.origination_segme
         text("origination_grade", "The grade at origination, on today's scale."),
         text(
             "origination_source",
-            "origination_pd, origination_rating, origination_score, first_score, first_rating, anchor_point or "
-            "first_production_pd.",
+            "origination_pd, origination_rating, first_holding, origination_score, first_score, first_rating, "
+            "anchor_point or first_production_pd.",
         ),
         flag("first_seen_late", "Whether the origination grade rests on a first row that is later than origination."),
         text("grade", "Today's accounting grade; D in default."),
@@ -144,7 +110,6 @@ ORIGINS = [history(facility_entries), only_if(lambda s: s.sicr.origination_segme
         "lifetime_pd origination_lifetime_pd forward_lifetime_pd lpdr": (
             f"{CURVE_SOURCES} {OWN_CURVE_SOURCES} obligor_pd.segment"
         ),
-        "origination_grade origination_source": "segment_moves.old_segment,origination_date,origination_score",
         "scenario_lifetime_pd": f"{CURVE_SOURCES} {OWN_CURVE_SOURCES} {SCENARIO_SOURCES}",
     },
     usual={"scenario_lifetime_pd": "lifetime_pd"},
@@ -162,4 +127,5 @@ def lpdr(build: Build) -> Query:
         """,
     )
     define_ratios(build, scenarios=True)
+    warn_of_curves_off_the_scale(build)
     return build.query("FROM ratios")

@@ -8,9 +8,10 @@ from risk_pipeline.assets.ifrs9.backstops import backstops, facility_backstops
 from risk_pipeline.assets.ifrs9.clusters import SOURCES, reads
 from risk_pipeline.assets.ifrs9.curve_book import CURVE_SOURCES, OWN_CURVE_SOURCES, OWN_CURVES, stored_scale
 from risk_pipeline.assets.ifrs9.curves import pd_hazards
+from risk_pipeline.assets.ifrs9.entries import facility_entries
 from risk_pipeline.assets.ifrs9.exposures import exposures
 from risk_pipeline.assets.ifrs9.provisions.adjustments import ADJUSTMENTS
-from risk_pipeline.assets.ifrs9.ratios import ORIGINS, define_ratios
+from risk_pipeline.assets.ifrs9.ratios import define_ratios
 from risk_pipeline.assets.ifrs9.stages import cure_span, staged, staging
 from risk_pipeline.assets.ifrs9.thresholds import basis_of, sicr_thresholds
 from risk_pipeline.assets.ifrs9.timing import only_if
@@ -24,7 +25,7 @@ from risk_pipeline.warehouse.calendar import Calendar
 from risk_pipeline.warehouse.schema import text
 from risk_pipeline.warehouse.sql import Sql
 from risk_pipeline.warehouse.table import table
-from risk_pipeline.warehouse.windows import in_force, in_force_last_month, same_month, window
+from risk_pipeline.warehouse.windows import history, in_force, in_force_last_month, same_month, window
 
 _ESTIMATE = (pd_calibration, pd_hazards, sicr_thresholds)
 
@@ -45,7 +46,7 @@ def _months_of_new_estimates(calendar: Calendar) -> list[int]:
         only_if(lambda s: s.sicr.method == "bands", in_force_last_month(sicr_bands, "sicr_bands")),
         *(only_if(lambda s: reads(s, *SOURCES), same_month(INPUT_TABLES[name])) for name in SOURCES),
         window(staging, cure_span, "previous"),
-        *ORIGINS,
+        history(facility_entries),
         OWN_CURVES,
         ADJUSTMENTS,
     ],
@@ -59,7 +60,7 @@ def _months_of_new_estimates(calendar: Calendar) -> list[int]:
             "sicr_thresholds.cluster,threshold,min_pd sicr_coefficients.term,coefficient sicr_bands.flagged "
             "exposures.origination_pd,origination_rating,origination_score facility_entries.score backstops.backstop "
             "facility_backstops.backstop adjustments.kind,value facilities.extra obligors.extra "
-            "staging.cure_months_left segment_moves.old_segment"
+            "staging.cure_months_left"
         ),
     },
 )

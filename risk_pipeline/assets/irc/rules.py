@@ -162,6 +162,16 @@ def defaults_reach_the_positions(build: Build) -> Iterator[InputWarning]:
         yield InputWarning(said, bonds.BOND_POSITIONS.name, month)
 
 
+@rule(bonds.DEFAULT_PRICES)
+def each_bond_has_one_price(build: Build) -> Iterator[InputWarning]:
+    for issuer, days in build.rows(
+        "SELECT issuer, count(DISTINCT date) AS days FROM default_prices GROUP BY 1 HAVING days >= 5 "
+        "ORDER BY days DESC, 1 LIMIT 1"
+    ):
+        said = f"default_prices has {issuer} on {days:,} days. Each row counts as a bond: keep one price for each."
+        yield InputWarning(said, bonds.DEFAULT_PRICES.name, None)
+
+
 @rule(bonds.BOND_QUOTES)
 def quotes_have_known_ratings(build: Build) -> list[Problem]:
     known = [*build.settings.irc.rating_scale, DEFAULT, NOT_RATED]

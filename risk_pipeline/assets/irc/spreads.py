@@ -23,7 +23,7 @@ from risk_pipeline.methods.irc.matrices import Matrix
 from risk_pipeline.methods.irc.ratings import normal_form, place
 from risk_pipeline.methods.irc.spreads import Curve, estimate_spread, mean_curve, standing_for
 from risk_pipeline.warehouse.build import Build
-from risk_pipeline.warehouse.schema import integer, number, text
+from risk_pipeline.warehouse.schema import Check, Concern, integer, number, text
 from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import same_month
 
@@ -137,6 +137,28 @@ def _bonds_of(
         text("source", "given or estimated."),
         text("source_sector", "The sector that it comes from: its own, or all."),
         *_EVIDENCE,
+    ],
+    checks=[
+        Check(
+            "no_issuer_decides_a_spread",
+            "Among five issuers or more, leaving one out moves no estimated spread by over a third and 25 bp.",
+            """
+            SELECT format(
+                '{}, {}: the spread of {:.0f} bp moves by {:.0f} without {}', sector, rating,
+                arg_max(spread_bp, position_date), abs(arg_max(largest_change_bp, position_date)),
+                arg_max(largest_change_issuer, position_date)
+            )
+            FROM irc_spreads WHERE issuers >= 5 AND abs(largest_change_bp) > greatest(25, abs(spread_bp) / 3)
+            GROUP BY sector, rating
+            """,
+            concern=Concern(
+                "medium",
+                "One issuer's quotes decide a rating's spread",
+                "Correct its spread or its rating in bond_quotes.",
+                "bonds",
+                mistake=True,
+            ),
+        )
     ],
     figures={"estimated": "count_if(source = 'estimated')", "from one issuer": "count_if(issuers = 1)"},
     lineage={

@@ -12,6 +12,7 @@ from risk_pipeline.assets.inputs import INPUT_TABLES
 from risk_pipeline.assets.lgd.common import SEGMENT, lgd_estimation_months
 from risk_pipeline.assets.lgd.samples import workout_losses
 from risk_pipeline.methods.lgd.cycle import Link, fit_link
+from risk_pipeline.methods.lgd.pooling import thin_years
 from risk_pipeline.methods.shrinkage import shrink
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.calendar import Calendar
@@ -75,6 +76,7 @@ def _links(build: Build, series: str, years: pd.DataFrame) -> Iterator[dict[str,
 
     def fit(rows: pd.DataFrame) -> Link | None:
         sums = rows.groupby(["year", "value"], as_index=False)[["lost", "usual", "finished"]].sum()
+        sums = sums[~thin_years(sums["usual"])]
         return fit_link(sums["lost"] / sums["usual"], sums["finished"], sums["value"], lgd.downturn_min_years)
 
     segments = {name: rows for name, rows in years.groupby("segment") if rows["usual"].sum() > 0}

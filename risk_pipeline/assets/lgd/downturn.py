@@ -13,7 +13,7 @@ from risk_pipeline.assets.inputs import INPUT_TABLES
 from risk_pipeline.assets.lgd.common import OBSERVATIONS, SEGMENT, lgd_estimation_months
 from risk_pipeline.assets.lgd.samples import workout_losses
 from risk_pipeline.methods.lgd import downturn
-from risk_pipeline.methods.lgd.pooling import pooled
+from risk_pipeline.methods.lgd.pooling import pooled, thin_years
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.schema import Concern, flag, integer, number, text
 from risk_pipeline.warehouse.table import table
@@ -137,6 +137,7 @@ def _row(result: downturn.Downturn) -> _Row:
 
 def _pooled(build: Build) -> dict[str, _Row]:
     lgd, years = build.settings.lgd, build.frame("FROM yearly_loss_rates")
+    years = years[~years.groupby("segment")["observations"].transform(thin_years).astype(bool)]
     losses, counts, variances, expected = (
         years.pivot(index="segment", columns="default_year", values=name).astype(float)
         for name in ("loss_rate", "observations", "variance", "expected_rate")

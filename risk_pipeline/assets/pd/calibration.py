@@ -1,9 +1,11 @@
 """The yearly estimate: anchor points, the curve from score to PD, and the forborne floors."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
 
+import numpy as np
 import pandas as pd
 
 from risk_pipeline.assets.columns import (
@@ -29,7 +31,7 @@ from risk_pipeline.assets.pd.timing import at_cohort_date, calibration_years, pd
 from risk_pipeline.methods.arrays import Flags, Floats
 from risk_pipeline.methods.pd.anchor import anchor_point
 from risk_pipeline.methods.pd.floors import forborne_floor, pool_pd
-from risk_pipeline.methods.pd.logit import Calibration, CannotFitError, calibrate, intercept_for
+from risk_pipeline.methods.pd.logit import Calibration, CannotFitError, calibrate, far_scores, intercept_for
 from risk_pipeline.settings import Settings
 from risk_pipeline.settings.default import PERFORMANCE_MONTHS
 from risk_pipeline.warehouse.build import Build, Query
@@ -156,6 +158,14 @@ _CURVE = [
     NOTE,
 ]
 _Curve = dict[str, str | float]
+_MUCH_SLOPE = 0.2
+_FAR_SCORES = Concern(
+    "high",
+    "A few extreme scores decide the PD curve",
+    'Correct them. If they stand for no score, say so under [inputs.NAME] in risk.toml: values.score = { "999" = "" }.',
+    "performing",
+    mistake=True,
+)
 
 
 @table(
@@ -229,6 +239,7 @@ def _scored(build: Build, segments: list[str]) -> tuple[Floats, Flags]:
 def _fit(build: Build, segment: str, point: float, shared_fit: Callable[[], Calibration]) -> _Curve:
     """``shared_fit`` is the one unweighted fit over all low-default segments."""
     scores, defaulted = _scored(build, [segment])
+    _warn_of_far_scores(build, segment, scores, defaulted)
     method = build.segment_setting("method", segment)
     try:
         if method == "low_default":
@@ -240,6 +251,21 @@ def _fit(build: Build, segment: str, point: float, shared_fit: Callable[[], Cali
     except CannotFitError as error:
         return {"method": "anchor_point", "note": f"No curve could be fitted ({error}), so the anchor point is the PD."}
     return {"method": method, "sample_rate": float(defaulted.mean()), **curve}
+
+
+def _warn_of_far_scores(build: Build, segment: str, scores: Floats, defaulted: Flags) -> None:
+    if not (far := far_scores(scores)).any():
+        return
+    with suppress(CannotFitError):
+        slope, usual = (calibrate(scores[rows], defaulted[rows]).beta for rows in (slice(None), ~far))
+        if abs(slope - usual) > _MUCH_SLOPE * abs(usual):
+            example = max(scores[far], key=lambda score: abs(score - np.median(scores)))
+            build.warn(
+                f"In {segment!r}, {far.sum():,} of {len(far):,} scores, such as {example:g}, are far from all others. "
+                f"The curve's slope is {slope:.3g} with them, and {usual:.3g} without.",
+                _FAR_SCORES,
+                segment,
+            )
 
 
 @table(
@@ -256,6 +282,23 @@ def _fit(build: Build, segment: str, point: float, shared_fit: Callable[[], Cali
         OBLIGORS.meaning("The forborne obligors of those cohorts."),
         DEFAULTS,
         NOTE,
+    ],
+    checks=[
+        Check(
+            "floors_have_a_sample",
+            "No floor that defaults have raised rests on fewer than ten forborne obligors.",
+            """
+            SELECT
+                format('{}: the floor of {:.3g}% rests on {} forborne obligors', segment, 100 * floor, obligors),
+                segment AS subject
+            FROM forborne_floors WHERE defaults > 0 AND obligors < 10 AND $pd.forborne_floor
+            """,
+            concern=Concern(
+                "low",
+                "The PD floor of forborne borrowers rests on very few of them",
+                "Confirm it, or set pd.forborne_floor = false.",
+            ),
+        )
     ],
     lineage={
         "segment": "pd_calibration.segment",

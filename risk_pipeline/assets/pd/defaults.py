@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from risk_pipeline.assets.columns import COHORT_DATE, DEFAULTS, DRAWN, OBLIGOR_ID, OBLIGORS, SEGMENT, STATUS
-from risk_pipeline.assets.inputs import obligor_months
+from risk_pipeline.assets.inputs import INPUT_TABLES, obligor_months
 from risk_pipeline.assets.pd.perimeter import cohorts, group_view
 from risk_pipeline.assets.pd.timing import at_cohort_date, final_months
 from risk_pipeline.settings import Settings
@@ -17,6 +17,10 @@ from risk_pipeline.warehouse.windows import previous_month, same_month, window
 
 PAST_DUE_REVIEWS = sql_file("past_due_reviews.sql")
 DEFAULT_FLAGS = sql_file("default_flags.sql")
+EARLIEST_DEFAULTS = """
+    SELECT obligor_id, min(non_performing_since) AS non_performing_since FROM facilities
+    WHERE non_performing_since IS NOT NULL GROUP BY obligor_id
+"""
 DEFAULTED = flag("defaulted", "Whether it defaulted within twelve months of the cohort date.")
 DEFAULT_RATE = number("default_rate", "Defaults over obligors.")
 
@@ -34,18 +38,24 @@ def performance_window(settings: Settings) -> Span:
 
 @table(
     group="pd/defaults",
-    deps=[same_month(group_view), previous_month(group_view)],
+    deps=[same_month(group_view), previous_month(group_view), same_month(INPUT_TABLES["facilities"])],
     months=obligor_months,
     key=[OBLIGOR_ID],
-    columns=[STATUS, text("previous_status", "Its status last month; null if it had no row.")],
+    columns=[
+        STATUS,
+        text("previous_status", "Its status last month; null if it had no row."),
+        day("non_performing_since", "The earliest such date of its facilities, if they give one."),
+    ],
     close_keeps_past=True,
+    lineage={"non_performing_since": "facilities.non_performing_since"},
 )
 def status_changes(build: Build) -> Query:
     """Obligors that entered a default status this month, from performing, from absence or from another such status."""
-    return build.query("""
+    return build.query(f"""
         WITH anomalies AS (SELECT obligor_id, status FROM group_view WHERE status <> 'performing')
-        SELECT anomalies.obligor_id, anomalies.status, before.status AS previous_status
+        SELECT anomalies.obligor_id, anomalies.status, before.status AS previous_status, given.non_performing_since
         FROM anomalies
+        LEFT JOIN ({EARLIEST_DEFAULTS}) AS given ON given.obligor_id = anomalies.obligor_id
         LEFT JOIN previous_group_view AS before ON before.obligor_id = anomalies.obligor_id
         WHERE anomalies.status IS DISTINCT FROM before.status
     """)
@@ -56,6 +66,7 @@ def status_changes(build: Build) -> Query:
     deps=[
         window(status_changes, (-REVIEW_MONTHS, -REVIEW_MONTHS), "entries"),
         window(group_view, (-REVIEW_MONTHS - 3, 0)),
+        *(window(INPUT_TABLES[name], (-REVIEW_MONTHS, -REVIEW_MONTHS)) for name in ("obligors", "facilities")),
     ],
     months=review_months,
     key=[OBLIGOR_ID],
@@ -64,13 +75,16 @@ def status_changes(build: Build) -> Query:
         SEGMENT,
         DRAWN.meaning("The amount drawn on entry, in currency."),
         flag("technical", "Whether the episode is left out of the default flags."),
-        integer("rule", "The first of the rules 1 to 6 that holds; null if none does."),
+        integer("rule", "The first of the rules 1 to 6 that holds, for it or for the group members that caused it."),
         flag("migrated", "Whether it reached restructured or worse within six months, which is never technical."),
     ],
     checks=[Check("migrated_is_real", "No migrated episode is technical.", "NOT (technical AND migrated)", True)],
     figures={"technical": "count_if(technical)", "migrated": "count_if(migrated)"},
     close_keeps_past=True,
-    lineage={"entry_date": "status_changes.reporting_date,status,previous_status"},
+    lineage={
+        "entry_date": "status_changes.reporting_date,status,previous_status",
+        "technical rule": "obligors.linked_group facilities.linked_group",
+    },
 )
 def past_due_reviews(build: Build) -> Query:
     """Each past-due episode, reviewed six months after it began under the six technical rules."""

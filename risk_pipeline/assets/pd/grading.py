@@ -1,6 +1,7 @@
 """From a score to a grade and a PD. The same steps grade today's obligors and re-score history."""
 
 from risk_pipeline.assets.columns import FORBORNE, HOME_SEGMENT, OBLIGOR_ID, SCORE, SEGMENT, STATUS
+from risk_pipeline.assets.concerns import RENAMED_SEGMENT
 from risk_pipeline.assets.inputs import obligor_months
 from risk_pipeline.assets.pd.calibration import forborne_floors, pd_calibration
 from risk_pipeline.assets.pd.perimeter import HOLDING_ID, OVERRIDE_NOTCHES, TURNOVER, group_view
@@ -37,6 +38,19 @@ _MOVED = """
     WHERE abs(scaled - model_pd) > 0.1 * model_pd + 1e-15
     HAVING count(*) > 0
 """
+_ORPHANS = """
+    WITH present AS (SELECT home_segment, bool_or(pd_source <> 'default') AS performs FROM obligor_pd GROUP BY 1)
+    SELECT
+        format('{} has no calibration, while {} has one and no obligors', home_segment, min(ended.segment)),
+        home_segment AS subject
+    FROM (FROM present WHERE performs AND home_segment NOT IN (
+        SELECT segment FROM pd_calibration WHERE method <> 'uncalibrated'
+    ))
+    JOIN pd_calibration AS ended ON method NOT IN ('uncalibrated', 'pool') AND ended.segment NOT IN (
+        SELECT home_segment FROM present
+    )
+    GROUP BY home_segment
+"""
 
 
 def define_graded(
@@ -48,11 +62,6 @@ def define_graded(
     ``accounting_rank`` is null in default and without a PD. ``prefix`` goes before the names of window and step.
     """
     worst = len(define_scale(build, scale).grades)
-    build.macro(
-        "notched(place, notches)",
-        "CASE WHEN place IS NOT NULL THEN least(greatest(place + coalesce(notches, 0), 1), $worst) END",
-        worst=worst,
-    )
     modelled, held = Sql(f"{prefix}modelled"), Sql(f"{prefix}held")
     score = Sql(f"o.score + {literal(score_shift)}" if score_shift else "o.score")
     build.define(modelled, MODEL_GRADES, obligors=obligors, calibration=Sql(f"{prefix}pd_calibration"), score=score)
@@ -123,6 +132,12 @@ def define_final(build: Build, prefix: str = "") -> None:
                 "performing",
                 mistake=True,
             ),
+        ),
+        Check(
+            "calibrations_find_their_segments",
+            "No segment lacks a calibration while another, which has one, has no obligors.",
+            _ORPHANS,
+            concern=RENAMED_SEGMENT,
         ),
     ],
     figures={

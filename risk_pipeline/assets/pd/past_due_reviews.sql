@@ -5,7 +5,7 @@ WITH episodes AS (
 
 around AS (
     SELECT
-        obligor_id, segment, status, drawn, committed, overdue, credit_balance,
+        obligor_id, segment, status, status_cause, drawn, committed, overdue, credit_balance,
         month_index(reporting_date) - $entry AS t,
         drawn / nullif(committed, 0) AS utilisation
     FROM group_view SEMI JOIN episodes USING (obligor_id)
@@ -15,6 +15,7 @@ facts AS (
     SELECT
         obligor_id,
         max(CASE WHEN t = 0 THEN segment END) AS segment,
+        bool_or(t = 0 AND status_cause IS NOT DISTINCT FROM 'linked_group') AS is_pulled,
         max(CASE WHEN t = 0 THEN drawn END) AS drawn,
         max(CASE WHEN t = 0 THEN committed END) AS committed,
         max(CASE WHEN t = 0 THEN overdue END) AS overdue,
@@ -34,7 +35,7 @@ facts AS (
 -- Differences are rounded, so that a value exactly on an edge stays on it.
 ruled AS (
     SELECT
-        obligor_id, segment, drawn, migrated,
+        obligor_id, segment, drawn, migrated, is_pulled,
         CASE
             WHEN drawn < $default.technical_exposure THEN 1
             WHEN committed = 0 AND later_committed > 0 AND later_committed >= coalesce(overdue, drawn) THEN 2
@@ -47,9 +48,30 @@ ruled AS (
             ) OR overdue < credit_balance THEN 6
         END AS rule
     FROM facts
+),
+
+members AS (
+    SELECT obligor_id, linked_group FROM obligors WHERE linked_group IS NOT NULL
+    UNION SELECT obligor_id, linked_group FROM facilities WHERE linked_group IS NOT NULL
+),
+
+-- One that is past due only through its group has a technical episode if all that caused it have.
+inherited AS (
+    SELECT
+        members.obligor_id,
+        CASE WHEN bool_and(cause.rule IS NOT NULL AND NOT cause.migrated) THEN min(cause.rule) END AS rule
+    FROM members
+    JOIN members AS others USING (linked_group)
+    JOIN ruled AS cause ON cause.obligor_id = others.obligor_id AND NOT cause.is_pulled
+    GROUP BY members.obligor_id
+),
+
+decided AS (
+    SELECT ruled.* REPLACE (if(is_pulled, inherited.rule, ruled.rule) AS rule)
+    FROM ruled LEFT JOIN inherited USING (obligor_id)
 )
 
 SELECT
     obligor_id, month_end($entry) AS entry_date, segment, drawn,
     rule IS NOT NULL AND NOT migrated AS technical, rule, migrated
-FROM ruled
+FROM decided

@@ -33,10 +33,12 @@ _COLUMNS = [
     number("concentration_index", "The ECB's form of it: 0 for an even spread over the scale, 1 for a single grade."),
     NOTE,
 ]
+# An earlier estimate can have grades whose place is no longer known. Its segments then have nothing to compare with.
 _OUTCOMES = """
-    SELECT segment, rank_of_grade(grade), sum(obligors), sum(if(outcome = 'defaulted', obligors, 0))
+    SELECT segment, grade_rank(pd_of_rating(grade)) AS place, sum(obligors), sum(if(outcome = 'defaulted', obligors, 0))
     FROM $counts
-    GROUP BY ALL
+    GROUP BY segment, place
+    QUALIFY bool_and(place IS NOT NULL) OVER (PARTITION BY segment)
 """
 _TODAY = """
     SELECT segment, greatest(place, $floor), count(*), 0

@@ -37,7 +37,7 @@ def obligors_can_be_placed(build: Build) -> Iterator[Problem]:
         yield from _without_segment(build)
     if rated := segments_with_method(build, "rating"):
         where = build.bind("coalesce(segment, $by_rule) IN $rated", by_rule=by_rules(build, "segment"), rated=rated)
-        yield from unknown_grades(build, OBLIGORS, "rating", where)
+        yield from unknown_grades(build, OBLIGORS, "rating", where, is_new="true")
     if holdings:
         yield from _holding_faults(build)
     if no_commitment:

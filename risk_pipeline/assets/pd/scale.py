@@ -12,7 +12,7 @@ def master_scale(build: Build) -> MasterScale:
 
 
 def define_scale(build: Build, scale: MasterScale | None = None) -> MasterScale:
-    """Defines ``grade_rank(pd)``, ``grade_name(rank)``, ``grade_pd(rank)`` and ``rank_of_grade(name)``.
+    """Defines ``grade_rank(pd)``, ``grade_name(rank)``, ``grade_pd(rank)``, ``rank_of_grade(name)`` and ``notched``.
 
     Also ``pd_of_rating(rating)``, which knows the grades of other scales too, and ``rated_pd(method, rating)``: that
     PD, if the segment's method goes by the rating.
@@ -25,6 +25,11 @@ def define_scale(build: Build, scale: MasterScale | None = None) -> MasterScale:
     build.macro("grade_name(place)", "($names)[place]", names=scale.grades)
     build.macro("grade_pd(place)", "($pds)[place]", pds=scale.pds)
     build.macro("rank_of_grade(name)", "list_position($names, name)", names=scale.grades)
+    build.macro(
+        "notched(place, notches)",
+        "CASE WHEN place IS NOT NULL THEN least(greatest(place + coalesce(notches, 0), 1), $worst) END",
+        worst=len(scale.grades),
+    )
     build.macro("pd_of_rating(rating)", "coalesce(grade_pd(rank_of_grade(rating)), $elsewhere)", elsewhere=elsewhere)
     build.macro("rated_pd(method, rating)", "CASE WHEN method = 'rating' THEN pd_of_rating(rating) END")
     return scale

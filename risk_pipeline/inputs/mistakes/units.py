@@ -281,6 +281,27 @@ _OUT_OF_PROPORTION = [
         """,
     ),
     (
+        MACRO,
+        "value",
+        [FACILITIES],
+        """
+        WITH usual AS (
+            SELECT series, quantile_disc(value, 0.9) - quantile_disc(value, 0.1) AS width
+            FROM macro GROUP BY series HAVING count(*) >= 10 AND width > 0
+        )
+        SELECT format('{} is {} on {}, between {} and {}', series, value, date::VARCHAR, was, next) AS said,
+            NULL AS stake
+        FROM (
+            SELECT
+                *, coalesce(lag(value) OVER in_turn, lead(value) OVER in_turn) AS was,
+                coalesce(lead(value) OVER in_turn, was) AS next
+            FROM macro WINDOW in_turn AS (PARTITION BY series ORDER BY date)
+        )
+        JOIN usual USING (series)
+        WHERE value NOT BETWEEN least(was, next) - 6 * width AND greatest(was, next) + 6 * width
+        """,
+    ),
+    (
         bonds.DEFAULT_PRICES,
         "price",
         [bonds.BOND_POSITIONS],
@@ -288,6 +309,10 @@ _OUT_OF_PROPORTION = [
         SELECT format('{} has {}, though other prices are per 100', issuer, price) AS said, NULL AS stake
         FROM default_prices WHERE price > 0
         QUALIFY price <= 1 AND max(price) OVER () > 5 AND avg((price BETWEEN 0.1 AND 1)::INTEGER) OVER () >= 0.2
+        UNION ALL
+        SELECT format('{} has {}, though the usual price is {}', issuer, price, median(price) OVER ()), NULL
+        FROM default_prices
+        QUALIFY price > 1.5 * coalesce($irc.par_price, if(median(price) OVER () > 1.5, 100, 1))
         """,
     ),
 ]
@@ -302,7 +327,8 @@ def amounts_are_in_proportion(spec: InputSpec, column: str, rows: str, build: Bu
     if count:
         more = f", and {count - 1:,} more are as far off" if count > 1 else ""
         what = f"{said}{more}. If {column} is in other units, scale {setting_of(spec)} converts it."
-        stake = latest_stake(build, bonds.BOND_POSITIONS) if column == "price" else stake
+        if spec is MACRO or column == "price":
+            stake = latest_stake(build, FACILITIES if spec is MACRO else bonds.BOND_POSITIONS)
         yield Finding("plausible_units", spec.name, column, build.month, what, stake)
 
 

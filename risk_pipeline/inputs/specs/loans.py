@@ -184,7 +184,9 @@ def facilities_are_sound(build: Build) -> Iterator[Problem]:
         "Correct the date, or leave it empty.",
         "SELECT *, maturity_date AS value FROM facilities WHERE last_day(maturity_date) < origination_date",
     )
-    yield from unknown_grades(build, FACILITIES, "origination_rating")
+    yield from unknown_grades(
+        build, FACILITIES, "origination_rating", is_new="last_day(origination_date) = reporting_date"
+    )
     if build.rows("""
         SELECT 1 FROM facilities
         WHERE days_past_due > $default.days_past_due AND (reporting_date, obligor_id) NOT IN (
@@ -227,11 +229,14 @@ def a_borrowers_rows_agree(build: Build) -> list[Problem]:
 
 
 def unknown_grades(
-    build: Build, spec: InputSpec, column: str, where: str = "true", former: bool = True
+    build: Build, spec: InputSpec, column: str, where: str = "true", is_new: str | None = None
 ) -> list[Problem]:
-    """With ``former``, the grades of earlier scales are known too."""
+    """With ``is_new``, the grades of earlier scales are known too, and are warned of in the rows that meet it."""
     grades = [grade.grade for grade in build.settings.pd.master_scale]
-    grades += [name for name in build.settings.pd.former_grades if former and name not in grades]
+    if former := [name for name in build.settings.pd.former_grades if is_new and name not in grades]:
+        used = f"SELECT min({column}) FROM {spec.name} WHERE {column} IN $former AND {is_new} AND $where"
+        if example := build.rows(used, former=former, where=Sql(where))[0][0]:
+            build.warn(f"A new {column}, such as '{example}', is of an earlier scale, and takes its pd.former_grades.")
     return offending_rows(
         build,
         spec,
@@ -241,7 +246,7 @@ def unknown_grades(
         f'risk.toml: values.{column} = {{ "..." = "{grades[0]}" }}.',
         f"SELECT source_file, source_row, {column} AS value FROM {spec.name} "
         f"WHERE NOT list_contains($grades, {column}) AND $where",
-        grades=grades,
+        grades=grades + former,
         where=Sql(where),
     )
 

@@ -102,10 +102,14 @@ _BAD_CURVES = [
 
 
 @rule(PD_CURVES)
-def curves_are_sound(build: Build) -> Iterator[Problem | InputWarning]:
-    yield from unknown_grades(build, PD_CURVES, "grade", former=False)
+def curves_are_sound(build: Build) -> Iterator[Problem]:
     for column, what, remedy, rows in _BAD_CURVES:
         yield from offending_rows(build, PD_CURVES, column, what, remedy, rows, tolerance=WEIGHT_TOLERANCE)
+
+
+@rule(PD_CURVES, monthly=True)
+def curves_fit_the_scale(build: Build) -> Iterator[Problem | InputWarning]:
+    yield from unknown_grades(build, PD_CURVES, "grade")
     scale = [grade.grade for grade in build.settings.pd.master_scale]
     sets = "SELECT segment, valid_from, list(DISTINCT grade) FROM pd_curves GROUP BY ALL ORDER BY 1, 2"
     for segment, day, grades in build.rows(sets):
@@ -155,4 +159,4 @@ def products_exist(build: Build) -> list[Problem]:
 
 
 INPUTS = [PD_CURVES, LGD_PARAMETERS]
-RULES = [curves_are_sound, parameters_are_sound, products_exist]
+RULES = [curves_are_sound, curves_fit_the_scale, parameters_are_sound, products_exist]

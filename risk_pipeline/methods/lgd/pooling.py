@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtr
 
-from risk_pipeline.methods.arrays import Floats
+from risk_pipeline.methods.arrays import Flags, Floats
 
 _PRIOR_WORKOUTS = 30
 """A year's variance is averaged with the segment's, which counts as this many workouts."""
 _LEAST_SEEN = 0.2
 """A year that has seen less of its recoveries says too little, and is left out."""
+_THIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,12 @@ class PooledDownturn:
     """Whether it rests on the segment's years alone, because they differ from the other segments'."""
     open_years: int = 0
     """How many of the segment's years, used or not, have seen less than half of their recoveries."""
+
+
+def thin_years(sizes: ArrayLike) -> Flags:
+    """Those with under a tenth of the usual year's defaults, such as a few legacy cases. They show no cycle."""
+    found = np.asarray(sizes, dtype=np.float64)
+    return found < _THIN * np.median(found[found > 0]) if (found > 0).any() else np.full(found.shape, False)
 
 
 def pooled(

@@ -95,3 +95,10 @@ def _newton(z: Floats, bad: Flags, weights: Floats, mean_pd: float) -> tuple[Flo
             step = step / 2
         at, before = at + step, after
     raise CannotFitError("the fit did not converge")
+
+
+def far_scores(scores: Floats) -> Flags:
+    """Those more than ten interquartile ranges from the median, as a code for a missing score tends to be."""
+    low, middle, high = np.quantile(scores, [0.25, 0.5, 0.75]) if len(scores) else (0, 0, 0)
+    far: Flags = (np.abs(scores - middle) > 10 * (high - low)) & (high > low)
+    return far

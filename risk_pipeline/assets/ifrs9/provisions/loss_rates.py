@@ -4,7 +4,7 @@ from risk_pipeline.assets.columns import OBLIGOR_ID
 from risk_pipeline.assets.ifrs9.provisions.elbe_factors import elbe_factors
 from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months_since
 from risk_pipeline.assets.lgd.estimates import ELBE, LGD_DA, lgd_in_default
-from risk_pipeline.assets.pd.defaults import status_changes
+from risk_pipeline.assets.pd.defaults import EARLIEST_DEFAULTS, status_changes
 from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.schema import Check, Concern, integer, number, text
@@ -46,7 +46,8 @@ def dated_check(rates: str) -> Check:
 def define_defaulted(build: Build, wanted: bool) -> None:
     """Defines the step ``defaulted`` from ``DEFAULTED_WINDOWS``; empty unless it is ``wanted``."""
     build.macro("lgd_status(status)", "CASE status WHEN 'restructured' THEN 'unlikely_to_pay' ELSE status END")
-    build.define("defaulted", _DEFAULTED, changes=Sql("status_changes") if wanted else build.part("status_changes"))
+    changes = Sql("status_changes") if wanted else build.part("status_changes")
+    build.define("defaulted", _DEFAULTED, changes=changes, given=Sql(EARLIEST_DEFAULTS))
 
 
 def define_in_cycle(build: Build) -> None:

@@ -29,6 +29,8 @@ from risk_pipeline.warehouse.windows import in_force, latest, same_month
 
 SCENARIO = text("scenario", "The macro scenario.")
 WEIGHT = number("weight", "The scenario's weight.")
+_FAR_BETTER = 3.5
+"""Standard deviations. A stress is meant to go beyond the history, but a forecast on the good side is not."""
 _YEAR = integer("year", "Whole years from now: 0 is the next twelve months.")
 SCENARIOS = latest(INPUT_TABLES["macro_scenarios"])
 FORECASTS = "FROM macro_scenarios QUALIFY valid_from = max(valid_from) OVER ()"
@@ -142,7 +144,7 @@ def scenario_shifts(build: Build) -> pd.DataFrame:
     """How far each scenario in force moves the PDs of each year ahead."""
     settings = build.settings.ecl
     forecasts = build.frame(f"SELECT *, month_index(date) AS month FROM ({FORECASTS}) ORDER BY scenario, series, date")
-    terms = build.rows("SELECT series, coefficient, mean FROM macro_model WHERE coefficient <> 0 ORDER BY series")
+    terms = build.rows("SELECT series, coefficient, mean, std_dev FROM macro_model WHERE coefficient <> 0 ORDER BY 1")
     ((of_scores,),) = build.rows("SELECT coalesce(max(score_shift), 0) FROM macro_model")
     ends_in = int(forecasts["month"].max()) - build.month
     years = int(np.clip(-(-(ends_in + settings.fade_months) // 12), 1, YEARS - 1))
@@ -160,8 +162,14 @@ def scenario_shifts(build: Build) -> pd.DataFrame:
     weights, frames = scenario_weights(build, forecasts), []
     for name, rows in forecasts.groupby("scenario"):
         shift = yearly_deviations([build.month + 12], [of_scores], 0, build.month, settings.fade_months, years)
-        for series, coefficient, mean in terms:
+        for series, coefficient, mean, std_dev in terms:
             path = rows[rows["series"] == series]
+            for value in path["value"][np.sign(coefficient) * (mean - path["value"]) > _FAR_BETTER * std_dev][:1]:
+                build.warn(
+                    f"The scenario '{name}' has {series} at {value:g}, far better than anything in the regression's "
+                    f"sample, whose mean is {mean:.3g}.",
+                    DOUBTFUL_SCENARIOS,
+                )
             gap = yearly_deviations(path["month"], path["value"], mean, build.month, settings.fade_months, years)
             shift += coefficient * gap
         if np.abs(shift).max() > settings.max_shift:

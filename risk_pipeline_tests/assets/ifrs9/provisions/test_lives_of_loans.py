@@ -17,7 +17,8 @@ def life(name, *changes, **facts):
 
 
 def by_month(home, column, name, table="ecl"):
-    return [value for (value,) in rows(home, f"SELECT {column} FROM {table} WHERE facility_id = '{name}' ORDER BY 1")]
+    found = rows(home, f"SELECT {column} FROM {table} WHERE facility_id = '{name}' ORDER BY reporting_date")
+    return [value for (value,) in found]
 
 
 def test_a_cure_period_and_the_time_in_default_run_on_through_a_missing_month(tmp_path):
@@ -130,7 +131,7 @@ def test_an_id_that_is_used_again_at_once_passes_on_neither_write_offs_nor_a_cur
     loans += life("stale", {}, {"drawn": 90}, written_off=30, **BAD)
     events = EVENTS + "2024-02-03,bad,write_off,100,\n2024-02-03,sold,sale,100,9\n2024-02-03,stale,write_off,10,\n"
     build(home := tape(tmp_path, loans, sicr="cure_months = 3", derecognitions=events), "entity_transfers")
-    assert by_month(home, "ecl", "bad") == [50, 50] and by_month(home, "stage", "late") == [1, 2]
+    assert by_month(home, "ecl", "bad") == [50, 50] and by_month(home, "stage", "late") == [2, 1]
     said = "\n".join(message for (message,) in rows(home, "SELECT message FROM meta.warnings"))
     assert "bad was in default, and now has another origination_date" in said
     assert "moved was in default, and now has another obligor_id" in said
