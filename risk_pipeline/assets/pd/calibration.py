@@ -286,12 +286,13 @@ def _warn_of_far_scores(build: Build, segment: str, scores: Floats, defaulted: F
     checks=[
         Check(
             "floors_have_a_sample",
-            "No floor that defaults have raised rests on fewer than ten forborne obligors.",
+            "Outside the pools, no floor that defaults have raised rests on fewer than ten forborne obligors.",
             """
             SELECT
                 format('{}: the floor of {:.3g}% rests on {} forborne obligors', segment, 100 * floor, obligors),
                 segment AS subject
-            FROM forborne_floors WHERE defaults > 0 AND obligors < 10 AND $pd.forborne_floor
+            FROM forborne_floors JOIN pd_calibration USING (segment)
+            WHERE defaults > 0 AND obligors < 10 AND method <> 'pool' AND $pd.forborne_floor
             """,
             concern=Concern(
                 "low",

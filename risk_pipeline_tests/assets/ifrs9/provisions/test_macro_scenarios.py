@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import tomlkit
 
@@ -120,3 +121,17 @@ def test_bad_scenarios(tmp_path, lines, settings, message):
     home = loan_home(tmp_path, [loan("a")], more=f"[ecl]\n{settings}", macro=MACRO, macro_scenarios=scenarios(*lines))
     with pytest.raises(BadInputError, match=message):
         build(home, "ecl")
+
+
+def test_a_forecast_far_on_the_good_side_of_the_history_is_pointed_out(demo_home, tmp_path):
+    found = f"SELECT count(*) FROM meta.warnings WHERE {LAST} AND message LIKE '%adverse%far better than anything%'"
+    assert rows(demo_home, found) == [(0,)]
+    home = copy_home(demo_home.root, tmp_path / "bank")
+    ((series, typo),) = rows(
+        home, f"SELECT series, mean - 5 * sign(coefficient) * std_dev FROM macro_model WHERE {LAST} AND coefficient <> 0 LIMIT 1"
+    )
+    forecasts = pd.read_csv(file := home.inputs / "macro_scenarios.csv")
+    forecasts.loc[forecasts.query("scenario == 'adverse' and series == @series").index[-1], "value"] = typo
+    forecasts.to_csv(file, index=False)
+    build(home, "scenario_shifts", first="2021-12")
+    assert rows(home, found) == [(1,)]
