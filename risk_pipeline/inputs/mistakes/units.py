@@ -310,7 +310,7 @@ _OUT_OF_PROPORTION = [
         FROM default_prices WHERE price > 0
         QUALIFY price <= 1 AND max(price) OVER () > 5 AND avg((price BETWEEN 0.1 AND 1)::INTEGER) OVER () >= 0.2
         UNION ALL
-        SELECT format('{} has {}, though the usual price is {}', issuer, price, median(price) OVER ()), NULL
+        SELECT format('{} has {}, though the usual price is {}', issuer, price, quantile_disc(price, 0.5) OVER ()), NULL
         FROM default_prices
         QUALIFY price > 1.5 * coalesce($irc.par_price, if(median(price) OVER () > 1.5, 100, 1))
         """,

@@ -31,6 +31,13 @@ SCENARIO = text("scenario", "The macro scenario.")
 WEIGHT = number("weight", "The scenario's weight.")
 _FAR_BETTER = 3.5
 """Standard deviations. A stress is meant to go beyond the history, but a forecast on the good side is not."""
+_TOO_GOOD = Concern(
+    "high",
+    "A forecast is far better than the history, which lowers the provisions",
+    "Check that value in macro_scenarios.",
+    "performing",
+    mistake=True,
+)
 _YEAR = integer("year", "Whole years from now: 0 is the next twelve months.")
 SCENARIOS = latest(INPUT_TABLES["macro_scenarios"])
 FORECASTS = "FROM macro_scenarios QUALIFY valid_from = max(valid_from) OVER ()"
@@ -168,7 +175,7 @@ def scenario_shifts(build: Build) -> pd.DataFrame:
                 build.warn(
                     f"The scenario '{name}' has {series} at {value:g}, far better than anything in the regression's "
                     f"sample, whose mean is {mean:.3g}.",
-                    DOUBTFUL_SCENARIOS,
+                    _TOO_GOOD,
                 )
             gap = yearly_deviations(path["month"], path["value"], mean, build.month, settings.fade_months, years)
             shift += coefficient * gap

@@ -128,7 +128,8 @@ def test_a_forecast_far_on_the_good_side_of_the_history_is_pointed_out(demo_home
     assert rows(demo_home, found) == [(0,)]
     home = copy_home(demo_home.root, tmp_path / "bank")
     ((series, typo),) = rows(
-        home, f"SELECT series, mean - 5 * sign(coefficient) * std_dev FROM macro_model WHERE {LAST} AND coefficient <> 0 LIMIT 1"
+        home,
+        f"SELECT series, mean - 5 * sign(coefficient) * std_dev FROM macro_model WHERE {LAST} AND coefficient <> 0 LIMIT 1",
     )
     forecasts = pd.read_csv(file := home.inputs / "macro_scenarios.csv")
     forecasts.loc[forecasts.query("scenario == 'adverse' and series == @series").index[-1], "value"] = typo
