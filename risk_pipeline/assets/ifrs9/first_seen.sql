@@ -21,10 +21,13 @@ wanted AS (
 ),
 
 first_rows AS (
-    SELECT DISTINCT ON (facility_id, origination_date) *
-    FROM facility_entries JOIN wanted USING (facility_id)
-    WHERE reporting_date >= origination_date
-    ORDER BY facility_id, origination_date, reporting_date
+    FROM (
+        SELECT facility_id, origination_date, min(reporting_date) AS reporting_date
+        FROM facility_entries JOIN wanted USING (facility_id)
+        WHERE reporting_date >= origination_date
+        GROUP BY facility_id, origination_date
+    )
+    JOIN facility_entries USING (facility_id, reporting_date)
 )
 
 SELECT
