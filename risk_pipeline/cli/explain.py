@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _ID_HELP = "A facility, an obligor, or a cell of the templates such as F_18.00.a/r0070/c0060."
 _CHANGED = (
-    "Warning: The inputs or settings have changed since the last run, so these figures may be out of date. "
+    "Warning: The program, inputs or settings have changed since the last run, so these figures may be out of date. "
     "See `risk-pipeline status`."
 )
 

@@ -181,6 +181,11 @@ def _about_other_closes(manifest: Manifest, journal: Journal) -> Iterator[str]:
     """Of the last close of each month that the journal posts, and of the one that opens from it."""
     for close in {close.month: close for close in closes(manifest)}.values():
         is_posted, follows = close.month in journal.movements, close.journal_opens_from == journal.month
+        if close.journal_opens_from is None and is_posted and close == last_booked(manifest, close.month + 1):
+            yield (
+                f"{month_label(close.month)} was closed without a journal, and this one is of today's figures. Do not "
+                "post it if the closed ones are booked: the next journal opens from those, and posts any difference."
+            )
         if close.journal_opens_from in (None, close.month) or not (is_posted or (follows and close.standing)):
             continue
         label, kept = month_label(close.month), kept_journal(manifest, close)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from risk_pipeline.errors import BadInputError
 from risk_pipeline.finance import positions
 from risk_pipeline.finance.ledger import booked_at, journals_up_to, last_booked
-from risk_pipeline.finance.movements import ALLOWANCE, GROSS, LINES, PROVISION, Movements, joined, read_months
+from risk_pipeline.finance.movements import ALLOWANCE, GROSS, LINES, PROVISION, Balances, Movements, joined, read_months
 from risk_pipeline.finance.note import Note, NoteLine, by_stage, stage_columns
 from risk_pipeline.finance.tables import MOVEMENTS, TRANSFERS, States, Tables
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months, month_label
 from risk_pipeline.warehouse.catalog import open_catalog
-from risk_pipeline.warehouse.closes import find_close
+from risk_pipeline.warehouse.closes import closed_months, find_close
 from risk_pipeline.warehouse.manifest import Manifest
 
 _RECONCILED = {
@@ -81,8 +81,20 @@ def _movements(home: Home, manifest: Manifest, tables: Tables, months: range, cl
     balances, found = booked_at(home, manifest, before).balances if before and opens_as_booked else None, []
     for month in months:
         found.append(posted[month] if month in posted else unposted[month].in_cents(balances))
+        if month in posted and month - 1 in unposted and month - 1 in closed_months(manifest):
+            _require_joined(month, balances, found[-1])
         balances = found[-1].get("closing", {})
     return joined(found)
+
+
+def _require_joined(month: int, restated: Balances | None, posted: Movements) -> None:
+    """A close without a journal has no movements of its own, and today's stand for it only if they end where it did."""
+    opening, closing = posted.get("opening", {}), restated or {}
+    if any(abs(opening.get(place, 0) - closing.get(place, 0)) > 1 for place in {*opening, *closing}):
+        raise BadInputError(
+            f"The close of {month_label(month - 1)} keeps no movements, and the month has been restated since. Start "
+            f"in {month_label(month)}, whose notes show the correction, or leave out --closed."
+        )
 
 
 def _reconciliations(movements: Movements, entities: Sequence[str]) -> Iterator[Note]:

@@ -159,7 +159,7 @@ def _say_what_is_open(session: Session, month: int, own: Mapping[Partition, Entr
             for text, _ in restated_openings(Source(connection, month)):
                 session.listener.warn(f"{text} {RESTATED_OPENING.action}")
     for table in session.survey.graph:
-        if (table.name, month) in own and not table.estimate:
+        if (table.name, month) in own:
             session.warn_of(table, [month])
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
+from risk_pipeline.inputs.specs import INPUTS
 from risk_pipeline.months import describe_months, month_label
 from risk_pipeline.pipeline.aside import aside
 from risk_pipeline.pipeline.audit import log_faults
@@ -79,8 +80,11 @@ def verify_month(
                 faults.append(f"{table.name}, {describe_months(months)}: {rows:,} rows differ from the rebuild.")
                 differing += [(table.name, m) for m in months]
         states = found.states() if sound and differing else {}
-        only_stale = states and all(states[partition].state == "stale" for partition in differing)
-        stale = states[differing[0]].reason if only_stale else None
+        reasons = [state.reason for p in [*differing, *states] if p in states and (state := states[p]).state == "stale"]
+        # A new version may fill the columns that a file lacks otherwise, and they are no part of an input's hash.
+        refilled = {p for p in differing if p[0] in INPUTS and p in rebuilt and rebuilt[p].content == stored[p].content}
+        only_stale = reasons and all(p in refilled or states[p].state == "stale" for p in differing)
+        stale = reasons[0] if only_stale else None
         return Verdict(month, files, len(compared), faults, month in closed_months(found.manifest), stale)
 
 

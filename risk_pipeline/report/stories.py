@@ -77,6 +77,8 @@ def _why(source: Source, loan: Row, found: Explanation) -> str:
         said.append(f"its currency {'rose' if revaluation > 1 else 'fell'} by {SHARE.text(abs(revaluation - 1))}")
     if abs(grown := loan["exposure"] - (before := revaluation * loan["last_exposure"])) > 0.1 * before:
         said += _why_exposure_moved(loan, facility, grown, revaluation)
+    if "maturity_date" in changes:
+        said.append("a new maturity date")
     if items := changes.get("collateral"):
         was, now = revaluation * cast(float, items["last_month"]), cast(float, items["now"])
         said += [f"{'more' if now > was else 'less'} collateral"] * (abs(now - was) > 0.1 * was)
@@ -113,6 +115,8 @@ def _why_exposure_moved(loan: Row, facility: Subject, grown: float, revaluation:
 
 def _of_gone(source: Source, loan: Row, events: list[Row]) -> Story:
     why = " and ".join(dict.fromkeys("sold" if e["kind"] == "sale" else "written off" for e in events)) or "repaid"
+    if events and sum(e["amount"] for e in events) < loan["last_exposure"] / 2:
+        why = f"partly {why}, and the rest repaid or cancelled"
     lines = [
         ("this month", f"it has left the book: {why}"),
         *((e["kind"].replace("_", "-"), f"{e['date']}: {money(e['amount'])}, gain {money(e['gain'])}") for e in events),

@@ -51,12 +51,14 @@ def test_a_rating_of_a_former_scale_keeps_its_pd(tmp_path):
     former = "pd.former_grades = { a = 0.004, b = 0.016, c = 0.064 }"
     loans = [loan(name, "2023-12", rating="b") for name in ("same", "worse")]
     loans += [loan("same", "2024-01", rating="y"), loan("worse", "2024-01", rating="z")]
+    loans += [loan("notched", "2023-12", rating="a", override_notches=1), loan("notched", "2024-01", rating="y")]
     loans += [loan("given", "2024-01", rating="y", origination_rating="b")]
-    home = make_home(tmp_path, rescaled(scale(w=0.002, x=0.004, y=0.016, z=0.064), former), facilities=loans)
+    home = make_home(tmp_path, rescaled(scale(w=0.004, x=0.008, y=0.016, yz=0.032, z=0.064), former), facilities=loans)
     build(home, "ecl_movements")
     january = "SELECT facility_id, origination_grade, stage FROM lpdr JOIN staging USING (reporting_date, facility_id)"
     assert rows(home, f"{january} WHERE month(reporting_date) = 1 ORDER BY 1") == [
         ("given", "y", 1),
+        ("notched", "y", 1),
         ("same", "y", 1),
         ("worse", "y", 2),
     ]
@@ -133,6 +135,10 @@ def test_a_loan_starts_at_the_grade_that_its_holding_and_its_override_gave_it(tm
         "overridden": {"rating": "A1", "override_notches": 3},
         "bad": {"status": "bad_loan"},
         "orphan": {"rating": "A1", "holding_id": "bad"},
+        "unrated": {"rating": None, "override_notches": 3},
+        "on_its_own": {"rating": "A1", "holding_id": "unrated"},
+        "worst": {"rating": "C1", "override_notches": 30},
+        "above_worst": {"rating": "A1", "holding_id": "worst", "override_notches": -2},
         "strong": {"rating": "A1"},
         "supported": {"rating": "C1", "holding_id": "strong"},
     }
@@ -157,17 +163,33 @@ def test_a_past_due_through_a_group_is_technical_if_its_cause_is(tmp_path):
         "beside_small": {"linked_group": "g"},
         "large": {"overdue": 50_000, "linked_group": "h"},
         "beside_large": {"overdue": 0, "credit_balance": 10, "linked_group": "h"},
+        "small_first": {"drawn": 50, "overdue": 50, "linked_group": "i"},
+        "large_next": {"overdue": 50_000, "linked_group": "i"},
     }
     obligors = [
         {"reporting_date": end("2024-01", n), "obligor_id": name, "segment": "S", "drawn": 1e5, "committed": 1e5}
-        | {"status": "past_due" if n == 1 and "beside" not in name else "performing"}
+        | {"status": "past_due" if n == 1 + ("next" in name) and "beside" not in name else "performing"}
         | own
         for n in range(8)
         for name, own in facts.items()
     ]
     build(home := make_home(tmp_path, obligors=obligors), "past_due_reviews")
     found = dict(rows(home, "SELECT obligor_id, technical FROM past_due_reviews"))
-    assert found == {"small": True, "beside_small": True, "large": False, "beside_large": False}
+    assert found == {name: name in ("small", "beside_small") for name in facts}
+
+
+def test_a_loan_that_is_granted_in_a_pool_starts_at_the_pools_grade(tmp_path):
+    """Overdrafts without a limit are in a pool, half of which defaults. An old one may have come from outside it."""
+    overdraft = {"committed": 0, "score": 0, "origination_score": 0, "origination_date": "2020-01-01"}
+    loans = [
+        loan(name, f"{2023 + n // 12}-{n % 12 + 1:02}", **overdraft, status=status if n else "performing")
+        for n in range(13)
+        for name, status in (("old", "performing"), ("bad", "bad_loan"))
+    ]
+    loans += [loan("new", "2024-01", **overdraft | {"origination_date": "2023-12-28"})]
+    segment = '[pd]\nmin_history_years = 1\n[segments.S]\nmethod = "fixed"\nalpha = -4\nbeta = 1\npools = "retail"'
+    build(home := make_home(tmp_path, FIXED.format("") + segment, facilities=loans), "lpdr")
+    assert [by_month(home, "origination_grade = grade", name, "lpdr")[-1] for name in ("new", "old")] == [True, False]
 
 
 def test_a_default_from_before_the_first_extract_counts_from_its_given_date(tmp_path):

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from risk_pipeline.methods.pd.logit import far_scores
 from risk_pipeline_tests.assets.test_books_that_change import recovered, workout
 from risk_pipeline_tests.assets.test_feeds_that_stop import BONDS, bond, warned
 from risk_pipeline_tests.kit import build, end, make_home, rows
@@ -65,3 +66,8 @@ def test_two_legacy_workouts_make_no_downturn(tmp_path):
     build(home := make_home(tmp_path, workouts=workouts, workout_flows=flows), "downturn_factors")
     pooled = "SELECT factor, years, normal_loss FROM downturn_factors WHERE method = 'pooled'"
     assert rows(home, f"{pooled} AND year(reporting_date) = 2022") == [(1, 8, pytest.approx(0.5))]
+
+
+def test_a_far_score_is_found_where_most_scores_are_the_same():
+    scores = np.array([0] * 93 + [1, 1, 2, 2, 3, 8, 999], dtype=float)
+    assert scores[far_scores(scores)].tolist() == [999]

@@ -83,12 +83,14 @@ def test_the_report_names_the_part_of_the_exposure_that_moved(tmp_path):
         "raised": {"committed": 900},
         "factor": {"ccf": 0.9},
         "bare": {"lgd": 0.6},
+        "longer": {"lgd": 0.6, "maturity_date": "2044-01-31"},
     }
     loans = [one for name, now in facts.items() for one in life(name, {}, now, committed=300, ccf=0.4, **BAD)]
     items = (
         "reporting_date,collateral_id,facility_id,kind,value\n2024-01-31,c,bare,cash,50\n2024-02-29,c,bare,cash,20\n"
     )
-    build(home := tape(tmp_path, loans, collateral=items))
+    loans, events = loans + life("gone", {}, **BAD), EVENTS + "2024-02-05,gone,write_off,1,\n"
+    build(home := tape(tmp_path, loans, collateral=items, derecognitions=events))
     assert {line["Loan"]: line["This month"] for line in Report(home).sheet("largest_movers")[:-1]} == {
         "drew": "more drawn",
         "repaid": "partly repaid",
@@ -96,4 +98,6 @@ def test_the_report_names_the_part_of_the_exposure_that_moved(tmp_path):
         "raised": "limit raised",
         "factor": "a higher conversion factor",
         "bare": "less collateral",
+        "longer": "a new maturity date",
+        "gone": "partly written off, and the rest repaid or cancelled",
     }

@@ -10,15 +10,22 @@ from contextlib import closing
 from pathlib import Path
 
 import duckdb
+import pandas as pd
 import pytest
 
 from risk_pipeline.assets import TABLES
+from risk_pipeline.errors import BadInputError
+from risk_pipeline.finance.journal import read_journal
+from risk_pipeline.finance.notes import read_notes
 from risk_pipeline.home import Home
 from risk_pipeline.months import parse_month
+from risk_pipeline.pipeline.close import close_month
 from risk_pipeline.pipeline.closed_files import seal_faults
 from risk_pipeline.pipeline.diff import diff_month
+from risk_pipeline.pipeline.glance import changed_since_last_run
 from risk_pipeline.pipeline.repair import mend_closed_files
 from risk_pipeline.pipeline.session import open_session
+from risk_pipeline.pipeline.verify import verify_month
 from risk_pipeline.report.explain.facts import explain
 from risk_pipeline.report.write import write_report
 from risk_pipeline.settings import Settings
@@ -26,7 +33,7 @@ from risk_pipeline.settings.usage import flatten
 from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.closes import find_close
 from risk_pipeline.warehouse.manifest import Manifest
-from risk_pipeline_tests.kit import Heard, build, states
+from risk_pipeline_tests.kit import Heard, build, end, states
 
 STORED = Path(__file__).with_name("stored")
 CLOSED = parse_month("2015-02")
@@ -63,6 +70,8 @@ def test_a_stored_home_opens_whole_and_goes_on(archive, tmp_path):
         or "risk-pipeline was upgraded from 1.0.0" in states(home)["ecl", "2015-02"][1]
     )
     assert explain(home, "C0000001", CLOSED, closed=True).facilities
+    verdict = verify_month(home)
+    assert verdict.stale or not verdict.faults
 
     build(home)
     assert not states(home)
@@ -73,6 +82,24 @@ def test_a_stored_home_opens_whole_and_goes_on(archive, tmp_path):
     assert not list(seal_faults(manifest, find_close(manifest, CLOSED)))
     assert write_report(home, CLOSED, closed=True).exists()
     assert explain(home, "C0000001", CLOSED, closed=True).facilities
+
+
+def test_a_close_without_a_journal_is_neither_posted_again_nor_shown_as_restated(tmp_path):
+    with tarfile.open(STORED / "format-1.tar.xz") as packed:
+        packed.extractall(tmp_path, filter="data")
+    home = Home(tmp_path)
+    assert changed_since_last_run(home)
+    for name in ("obligors", "facilities"):
+        february = pd.read_parquet(home.inputs / name / "2015-02.parquet")
+        february.assign(reporting_date=end("2015-03")).to_parquet(home.inputs / name / "2015-03.parquet")
+    build(home)
+    assert any("was closed without a journal" in remark for remark in read_journal(home, CLOSED).remarks)
+    close_month(home, CLOSED + 1)
+    with pytest.raises(BadInputError, match=r"restated since\. Start in 2015-03"):
+        read_notes(home, closed=True)
+    assert "Correction of earlier months" in [
+        row["line"] for row in read_notes(home, CLOSED + 1, closed=True).notes[0].rows
+    ]
 
 
 def test_a_closed_file_of_an_earlier_format_is_restored_with_its_true_numbers(tmp_path):

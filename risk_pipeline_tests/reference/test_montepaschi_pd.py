@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from risk_pipeline.assets.pd.calibration import anchor_points, forborne_floors, pd_calibration
+from risk_pipeline.assets.pd.calibration import anchor_points, pd_calibration
+from risk_pipeline.assets.pd.forborne import forborne_floors
 from risk_pipeline.assets.pd.history import likely_range
 from risk_pipeline.methods.pd.binomial import backtest, pluto_tasche
 from risk_pipeline.methods.pd.logit import calibrate

@@ -12,7 +12,8 @@ from risk_pipeline.assets.ifrs9.provisions.lgds import OWN_LGD_WINDOWS, define_l
 from risk_pipeline.assets.ifrs9.provisions.loss_rates import define_defaulted, define_loss_rates
 from risk_pipeline.assets.inputs import facility_months
 from risk_pipeline.assets.lgd.estimates import lgd_in_default, performing_lgd
-from risk_pipeline.assets.pd.calibration import forborne_floors, pd_calibration
+from risk_pipeline.assets.pd.calibration import pd_calibration
+from risk_pipeline.assets.pd.forborne import forborne_floors
 from risk_pipeline.assets.pd.grading import define_final, define_graded
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.schema import Check, integer, number, text

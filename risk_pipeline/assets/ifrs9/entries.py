@@ -4,7 +4,8 @@ from risk_pipeline.assets.columns import FACILITY_ID, HOME_SEGMENT, RATING, SCOR
 from risk_pipeline.assets.ifrs9.exposures import exposures
 from risk_pipeline.assets.ifrs9.segment_moves import warn_of_moves
 from risk_pipeline.assets.inputs import facility_months
-from risk_pipeline.assets.pd.perimeter import group_view
+from risk_pipeline.assets.pd.perimeter import OVERRIDE_NOTCHES, group_view
+from risk_pipeline.assets.pd.scale import master_scale
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.schema import integer, number, text
 from risk_pipeline.warehouse.sql import sql_file
@@ -20,7 +21,9 @@ _NO_HOLDINGS = "SELECT obligor_id, 0 AS notches, segment, score, rating, product
 _ENTRIES = """
     SELECT
         now.facility_id, o.score, o.production_pd, o.rating, o.home_segment, now.origination_score,
-        nullif(coalesce(o.override_notches, 0) + coalesce(tops.notches, 0), 0) AS notches,
+        nullif(o.segment, o.home_segment) AS pool, nullif(o.override_notches, 0) AS override_notches,
+        nullif(tops.notches, 0) AS holding_notches,
+        CASE WHEN o.override_notches <> 0 OR tops.notches <> 0 THEN $step END AS notch_size,
         tops.segment AS holding_segment, tops.score AS holding_score, tops.rating AS holding_rating,
         tops.production_pd AS holding_production_pd
     FROM exposures AS now
@@ -42,14 +45,17 @@ _ENTRIES = """
         RATING,
         HOME_SEGMENT,
         number("origination_score", "As the facility then gave it."),
-        integer("notches", "The obligor's override and those of the holdings above it, added up; null for none."),
+        text("pool", "The pool that the obligor was in, if any."),
+        OVERRIDE_NOTCHES,
+        integer("holding_notches", "The overrides of the holdings above it, added up."),
+        number("notch_size", "With either, the mean log ratio of neighbouring PDs on the master scale of the time."),
         text("holding_segment", "The segment of the topmost holding; null without one, or if one is in default."),
         number("holding_score", "Its score."),
         text("holding_rating", "Its rating."),
         number("holding_production_pd", "Its PD in production; 1 if a holding is in default."),
     ],
     lineage={
-        "notches holding_segment holding_score holding_rating holding_production_pd": (
+        "holding_notches holding_segment holding_score holding_rating holding_production_pd": (
             "group_view.holding_id,override_notches,status,segment,score,rating,production_pd"
         )
     },
@@ -63,4 +69,4 @@ def facility_entries(build: Build) -> Query:
         build.keep("tops", _TOP_HOLDINGS)
     else:
         build.define("tops", _NO_HOLDINGS)
-    return build.query(_ENTRIES)
+    return build.query(_ENTRIES, step=master_scale(build).notch_size)

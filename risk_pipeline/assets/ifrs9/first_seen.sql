@@ -8,7 +8,7 @@ WITH uncalibrated AS (
 
 adjusted AS (
     SELECT facility_id FROM facility_entries
-    WHERE notches IS NOT NULL OR holding_segment IS NOT NULL OR holding_production_pd IS NOT NULL
+    WHERE coalesce(pool, holding_segment) IS NOT NULL OR coalesce(notch_size, holding_production_pd) IS NOT NULL
 ),
 
 wanted AS (
@@ -31,7 +31,10 @@ first_rows AS (
 )
 
 SELECT
-    facility_id, origination_date, e.reporting_date AS seen_on, score, production_pd, rating, origination_score, notches,
+    facility_id, origination_date, e.reporting_date AS seen_on, score, production_pd, rating, origination_score,
+    round(override_notches * notch_size / $step)::BIGINT AS notches,
+    round(holding_notches * notch_size / $step)::BIGINT AS holding_notches,
+    p.anchor_point AS pool_pd,
     CASE WHEN $sicr.origination_segment = 'first' AND own.method <> 'uncalibrated' THEN own.segment END AS segment,
     coalesce(
         rated_pd(h.method, holding_rating), logistic(h.alpha + h.beta * holding_score), h.anchor_point,
@@ -40,3 +43,4 @@ SELECT
 FROM first_rows AS e
 LEFT JOIN pd_calibration AS own ON own.segment = e.home_segment
 LEFT JOIN pd_calibration AS h ON h.segment = e.holding_segment
+LEFT JOIN pd_calibration AS p ON p.segment = e.pool

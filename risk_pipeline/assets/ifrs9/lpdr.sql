@@ -9,14 +9,19 @@ WITH originated AS (
             coalesce(date_diff('month', f.reporting_date, f.maturity_date), $sicr.default_remaining_months), 1
         ) AS remaining_months,
         first_seen.seen_on > last_day(f.origination_date) AS seen_late,
-        -- A holding or an override of a later day says nothing about a score from the day of origination.
-        f.origination_pd IS NULL AND f.origination_rating IS NULL AND (f.origination_score IS NULL OR NOT seen_late)
+        -- A holding or an override of a later day says nothing about a score from the day of origination. A loan may
+        -- take a month to reach the extract.
+        date_diff('month', f.origination_date, first_seen.seen_on) <= 1 AS seen_new,
+        f.origination_pd IS NULL AND f.origination_rating IS NULL AND (f.origination_score IS NULL OR seen_new)
             AS as_first_seen,
         CASE WHEN as_first_seen THEN first_seen.notches END AS first_notches,
+        CASE WHEN as_first_seen AND first_seen.holding_pd IS NOT NULL THEN first_seen.holding_notches END
+            AS first_holding_notches,
         coalesce(
             f.origination_pd,
             pd_of_rating(f.origination_rating),
             CASE WHEN as_first_seen THEN first_seen.holding_pd END,
+            CASE WHEN seen_new THEN first_seen.pool_pd END,
             logistic(c.alpha + c.beta * coalesce(f.origination_score, first_seen.score)),
             rated_pd(c.method, first_seen.rating),
             c.anchor_point,
@@ -26,6 +31,7 @@ WITH originated AS (
             WHEN f.origination_pd IS NOT NULL THEN 'origination_pd'
             WHEN f.origination_rating IS NOT NULL THEN 'origination_rating'
             WHEN as_first_seen AND first_seen.holding_pd IS NOT NULL THEN 'first_holding'
+            WHEN seen_new AND first_seen.pool_pd IS NOT NULL THEN 'first_pool'
             WHEN c.alpha + f.origination_score IS NOT NULL THEN 'origination_score'
             WHEN c.alpha + first_seen.score IS NOT NULL THEN 'first_score'
             WHEN rated_pd(c.method, first_seen.rating) IS NOT NULL THEN 'first_rating'
@@ -42,7 +48,9 @@ WITH originated AS (
 ),
 
 ranked AS (
-    SELECT *, notched(model_rank, first_notches) AS origination_rank, $first_row AS first_row
+    SELECT
+        *, notched(model_rank, first_holding_notches) AS own_rank, notched(own_rank, first_notches) AS origination_rank,
+        $first_row AS first_row
     FROM (SELECT *, grade_rank(origination_pd) AS model_rank FROM originated)
 ),
 

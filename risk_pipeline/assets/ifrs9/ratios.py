@@ -20,7 +20,7 @@ from risk_pipeline.assets.ifrs9.provisions.scenarios import SHIFTS
 from risk_pipeline.assets.inputs import facility_months
 from risk_pipeline.assets.pd.calibration import pd_calibration
 from risk_pipeline.assets.pd.grading import obligor_pd
-from risk_pipeline.assets.pd.scale import define_scale
+from risk_pipeline.assets.pd.scale import define_scale, master_scale
 from risk_pipeline.methods.arrays import Floats, Integers
 from risk_pipeline.methods.ifrs9.lifetime_ratio import Ratios, lifetime_ratios
 from risk_pipeline.warehouse.build import Build, Query
@@ -65,7 +65,8 @@ def define_ratios(build: Build, scenarios: bool = False, curves_of: int | None =
         return (*found, -np.expm1(outlook.log_survival(today, remaining)))
 
     define_function(build, "lifetime_ratios", compare, ["BIGINT"] * 4, [*Ratios._fields, "scenario_lifetime_pd"])
-    build.keep("first_seen", _FIRST_SEEN)  # or DuckDB overrates its size, and holds the whole book in memory instead
+    # Kept, or DuckDB overrates its size, and holds the whole book in memory instead.
+    build.keep("first_seen", _FIRST_SEEN, step=master_scale(build).notch_size)
     build.define("ratios", LPDR_SQL, first_row=book.row("segment", "1"), no_curve=len(book.curves) - 1)
 
 
@@ -91,8 +92,8 @@ def define_ratios(build: Build, scenarios: bool = False, curves_of: int | None =
         text("origination_grade", "The grade at origination, on today's scale."),
         text(
             "origination_source",
-            "origination_pd, origination_rating, first_holding, origination_score, first_score, first_rating, "
-            "anchor_point or first_production_pd.",
+            "origination_pd, origination_rating, first_holding, first_pool, origination_score, first_score, "
+            "first_rating, anchor_point or first_production_pd.",
         ),
         flag("first_seen_late", "Whether the origination grade rests on a first row that is later than origination."),
         text("grade", "Today's accounting grade; D in default."),

@@ -3,7 +3,8 @@
 from risk_pipeline.assets.columns import FORBORNE, HOME_SEGMENT, OBLIGOR_ID, SCORE, SEGMENT, STATUS
 from risk_pipeline.assets.concerns import RENAMED_SEGMENT
 from risk_pipeline.assets.inputs import obligor_months
-from risk_pipeline.assets.pd.calibration import forborne_floors, pd_calibration
+from risk_pipeline.assets.pd.calibration import pd_calibration
+from risk_pipeline.assets.pd.forborne import forborne_floors
 from risk_pipeline.assets.pd.perimeter import HOLDING_ID, OVERRIDE_NOTCHES, TURNOVER, group_view
 from risk_pipeline.assets.pd.scale import define_scale, floor_rank, further_margins
 from risk_pipeline.methods.pd.scale import MasterScale

@@ -2,7 +2,8 @@
 
 from risk_pipeline.assets.columns import DRAWN, GRADE, HOME_SEGMENT, OBLIGOR_ID, OBLIGORS, SEGMENT
 from risk_pipeline.assets.ifrs9.exposures import exposures
-from risk_pipeline.assets.pd.calibration import forborne_floors, pd_calibration
+from risk_pipeline.assets.pd.calibration import pd_calibration
+from risk_pipeline.assets.pd.forborne import forborne_floors
 from risk_pipeline.assets.pd.grading import PD_SOURCE, define_final, define_graded
 from risk_pipeline.assets.pd.perimeter import group_view
 from risk_pipeline.assets.pd.timing import pd_estimation_months

@@ -16,6 +16,8 @@ facts AS (
         obligor_id,
         max(CASE WHEN t = 0 THEN segment END) AS segment,
         bool_or(t = 0 AND status_cause IS NOT DISTINCT FROM 'linked_group') AS is_pulled,
+        bool_or(t >= 1 AND status_cause IS NOT DISTINCT FROM 'linked_group') AS is_pulled_later,
+        bool_or(t >= 0 AND status <> 'performing' AND status_cause IS DISTINCT FROM 'linked_group') AS is_cause,
         max(CASE WHEN t = 0 THEN drawn END) AS drawn,
         max(CASE WHEN t = 0 THEN committed END) AS committed,
         max(CASE WHEN t = 0 THEN overdue END) AS overdue,
@@ -35,7 +37,7 @@ facts AS (
 -- Differences are rounded, so that a value exactly on an edge stays on it.
 ruled AS (
     SELECT
-        obligor_id, segment, drawn, migrated, is_pulled,
+        obligor_id, segment, drawn, migrated, is_pulled, is_pulled_later, is_cause,
         CASE
             WHEN drawn < $default.technical_exposure THEN 1
             WHEN committed = 0 AND later_committed > 0 AND later_committed >= coalesce(overdue, drawn) THEN 2
@@ -55,19 +57,25 @@ members AS (
     UNION SELECT obligor_id, linked_group FROM facilities WHERE linked_group IS NOT NULL
 ),
 
--- One that is past due only through its group has a technical episode if all that caused it have.
+-- One that is past due through its group has a technical episode only if all that cause it have. For one that falls
+-- past due itself in a later month, the figures of the entry can vouch for nothing but a small exposure.
 inherited AS (
     SELECT
-        members.obligor_id,
-        CASE WHEN bool_and(cause.rule IS NOT NULL AND NOT cause.migrated) THEN min(cause.rule) END AS rule
+        members.obligor_id, min(cause.rule) AS rule,
+        bool_and(coalesce(NOT cause.migrated AND if(cause.is_pulled, cause.rule = 1, cause.rule > 0), false)) AS holds
     FROM members
     JOIN members AS others USING (linked_group)
-    JOIN ruled AS cause ON cause.obligor_id = others.obligor_id AND NOT cause.is_pulled
+    JOIN ruled AS cause ON cause.obligor_id = others.obligor_id AND cause.is_cause
     GROUP BY members.obligor_id
 ),
 
 decided AS (
-    SELECT ruled.* REPLACE (if(is_pulled, inherited.rule, ruled.rule) AS rule)
+    SELECT ruled.* REPLACE (
+        CASE
+            WHEN NOT (is_pulled OR is_pulled_later) THEN ruled.rule
+            WHEN holds THEN if(is_pulled, inherited.rule, ruled.rule)
+        END AS rule
+    )
     FROM ruled LEFT JOIN inherited USING (obligor_id)
 )
 

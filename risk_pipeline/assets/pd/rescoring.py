@@ -1,7 +1,8 @@
 """History re-scored under an estimate. The rows are read once, and every test works from the counts."""
 
 from risk_pipeline.assets.columns import COHORT_DATE, GRADE, OBLIGORS, SEGMENT
-from risk_pipeline.assets.pd.calibration import calibration_sample, forborne_floors, pd_calibration
+from risk_pipeline.assets.pd.calibration import calibration_sample, pd_calibration
+from risk_pipeline.assets.pd.forborne import forborne_floors
 from risk_pipeline.assets.pd.grading import define_final
 from risk_pipeline.assets.pd.scale import define_scale, floor_rank
 from risk_pipeline.assets.pd.timing import calibration_years, pd_estimation_months

@@ -98,7 +98,13 @@ def _newton(z: Floats, bad: Flags, weights: Floats, mean_pd: float) -> tuple[Flo
 
 
 def far_scores(scores: Floats) -> Flags:
-    """Those more than ten interquartile ranges from the median, as a code for a missing score tends to be."""
-    low, middle, high = np.quantile(scores, [0.25, 0.5, 0.75]) if len(scores) else (0, 0, 0)
-    far: Flags = (np.abs(scores - middle) > 10 * (high - low)) & (high > low)
-    return far
+    """Those more than ten interquartile ranges from the median, as a code for a missing score tends to be.
+
+    Where most have one score, the quartiles are those of the distinct scores.
+    """
+    for sample in (scores, np.unique(scores)) if len(scores) else ():
+        low, middle, high = np.quantile(sample, [0.25, 0.5, 0.75], method="lower")
+        if high > low:
+            far: Flags = np.abs(scores - middle) > 10 * (high - low)
+            return far
+    return np.full(len(scores), False)

@@ -1,5 +1,6 @@
 """The master scale."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,11 @@ class MasterScale:
     grades: Sequence[str]
     pds: Sequence[float]
     upper_bounds: Sequence[float]
+
+    @property
+    def notch_size(self) -> float:
+        """The mean logarithm of the ratio of neighbouring PDs."""
+        return math.log(self.pds[-1] / self.pds[0]) / (len(self.pds) - 1)
 
     def holding(self, pd: float) -> int:
         """The position of the grade whose range holds a PD, its upper bound included."""

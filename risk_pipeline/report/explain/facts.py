@@ -30,7 +30,7 @@ _WATCHED = {
     "group_view": ("status", "days_past_due", "forborne", "watchlist"),
     "obligor_pd": ("segment", "score", "grade", "pd", "calibrated_on"),
     "staging": ("lpdr", "threshold", "stage", "reason"),
-    "exposures": ("currency", "fx_rate", "drawn", "undrawn", "provision"),
+    "exposures": ("currency", "fx_rate", "drawn", "undrawn", "maturity_date", "provision"),
     "ecl": ("ead", "lgd", "ecl"),
     "capital": ("risk_weight", "rwa", "standardised_rwa"),
 }

@@ -17,7 +17,7 @@ _PD_SOURCES = {
     "production_pd": "the PD in production, as the segment is not calibrated",
     "rating": "that of the rating that the bank gave it",
     "no_rating": "it has no rating, and its segment has no anchor point",
-    "holding": "none of its own",
+    "holding": "not used, since it takes its holding's grade",
     "no_score": "it has no score, and its segment has no anchor point",
     "uncalibrated": "its segment is not calibrated, and it has no PD in production",
 }

@@ -127,12 +127,11 @@ def test_a_forecast_far_on_the_good_side_of_the_history_is_pointed_out(demo_home
     found = f"SELECT count(*) FROM meta.warnings WHERE {LAST} AND message LIKE '%adverse%far better than anything%'"
     assert rows(demo_home, found) == [(0,)]
     home = copy_home(demo_home.root, tmp_path / "bank")
-    ((series, typo),) = rows(
-        home,
-        f"SELECT series, mean - 5 * sign(coefficient) * std_dev FROM macro_model WHERE {LAST} AND coefficient <> 0 LIMIT 1",
-    )
+    far = "series, mean - 5 * sign(coefficient) * std_dev"
+    ((series, typo),) = rows(home, f"SELECT {far} FROM macro_model WHERE {LAST} AND coefficient <> 0 LIMIT 1")
     forecasts = pd.read_csv(file := home.inputs / "macro_scenarios.csv")
-    forecasts.loc[forecasts.query("scenario == 'adverse' and series == @series").index[-1], "value"] = typo
+    own = forecasts[(forecasts["scenario"] == "adverse") & (forecasts["series"] == series)]
+    forecasts.loc[own.index[-1], "value"] = typo
     forecasts.to_csv(file, index=False)
     build(home, "scenario_shifts", first="2021-12")
     assert rows(home, found) == [(1,)]
