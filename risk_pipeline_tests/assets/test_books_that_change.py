@@ -112,8 +112,13 @@ def test_a_segment_with_a_new_name_is_pointed_out(tmp_path):
 
 
 def test_a_segment_without_a_calibration_is_pointed_out_while_one_that_has_it_is_empty(tmp_path):
-    loans = [one for name in "ab" for one in life(name, {}, {"segment": "T"}, {"segment": "T"})]
-    build(home := tape(tmp_path, loans), "obligor_pd")
+    obligors = [
+        {"reporting_date": end("2023-01", n), "obligor_id": "a", "segment": "S" if n < 13 else "T", "drawn": 100}
+        | {"status": "performing"}
+        for n in range(15)
+    ]
+    settings = FIXED.format("") + "[pd]\nmin_history_years = 1"
+    build(home := make_home(tmp_path, settings, obligors=obligors), "obligor_pd")
     assert warned(home, "T has no calibration, while S has one") == [2, 3]
 
 

@@ -1,5 +1,7 @@
 """From a score to a grade and a PD. The same steps grade today's obligors and re-score history."""
 
+from dataclasses import replace
+
 from risk_pipeline.assets.columns import FORBORNE, HOME_SEGMENT, OBLIGOR_ID, SCORE, SEGMENT, STATUS
 from risk_pipeline.assets.concerns import RENAMED_SEGMENT
 from risk_pipeline.assets.inputs import obligor_months
@@ -47,9 +49,8 @@ _ORPHANS = """
     FROM (FROM present WHERE performs AND home_segment NOT IN (
         SELECT segment FROM pd_calibration WHERE method <> 'uncalibrated'
     ))
-    JOIN pd_calibration AS ended ON method NOT IN ('uncalibrated', 'pool') AND ended.segment NOT IN (
-        SELECT home_segment FROM present
-    )
+    JOIN pd_calibration AS ended
+        ON anchor_point IS NOT NULL AND method <> 'pool' AND ended.segment NOT IN (SELECT home_segment FROM present)
     GROUP BY home_segment
 """
 
@@ -138,7 +139,7 @@ def define_final(build: Build, prefix: str = "") -> None:
             "calibrations_find_their_segments",
             "No segment lacks a calibration while another, which has one, has no obligors.",
             _ORPHANS,
-            concern=RENAMED_SEGMENT,
+            concern=replace(RENAMED_SEGMENT, severity="medium"),
         ),
     ],
     figures={
