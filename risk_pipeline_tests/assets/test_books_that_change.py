@@ -254,11 +254,9 @@ def test_relapses_and_deleted_workouts_are_pointed_out(tmp_path, gap, purged):
     """Every workout takes 100 days, but for every third, which takes 1,100."""
     days = [date(2019, 1, 1) + timedelta(10 * n) for n in range(70)]
     workouts = [workout(n, day, 100 if n % 3 else 1100, obligor_id=n) for n, day in enumerate(days)]
-    workouts += [
-        workout(f"{n}b", days[n] + timedelta(100 + gap), 100, obligor_id=n) for n in (58, 59, 61, 62, 64, 65, 67, 68)
-    ]
+    workouts += [workout(f"{n}b", days[n] + timedelta(100 + gap), 100, obligor_id=n) for n in range(49, 70) if n % 3]
     workouts += [workout(f"late{n}", date(2021, 1, 1) + timedelta(n), 100) for n in range(40)]
     workouts = [one for one in workouts if not purged or one["close_date"] >= date(2021, 1, 1)]
     build(home := make_home(tmp_path, workouts=workouts, workout_flows=recovered(workouts)), "workout_spells")
-    assert bool(warned(home, "8 workouts%within nine months")) == (gap == 60)
+    assert bool(warned(home, "14 workouts%within nine months")) == (gap == 60)
     assert bool(warned(home, "S: no workout closed before 2021-01")) == purged

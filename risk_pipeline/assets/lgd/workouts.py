@@ -37,7 +37,7 @@ _RELAPSES = """
     SEMI JOIN workouts AS earlier
         ON earlier.obligor_id = later.obligor_id AND earlier.default_date < later.default_date
         AND earlier.close_date <= later.default_date AND later.default_date < earlier.close_date + INTERVAL 9 MONTH
-    HAVING count(*) >= greatest(3, (SELECT count(*) FROM workouts) / 20)
+    HAVING count(*) >= greatest(3, (SELECT count(*) FROM workouts) / 10)
 """
 # Of the workouts that began before a segment's first closure, so many would have closed by then at the others' pace.
 _PURGED = """
