@@ -148,7 +148,7 @@ class PdSettings(Section):
     """A segment with fewer yearly cohorts stays uncalibrated."""
     master_scale: list[Grade] = [Grade(grade=g, pd=p, upper_bound=u) for g, p, u in _DEFAULT_SCALE]
     """The grades, best first."""
-    former_grades: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}
+    former_grades: dict[str, Probability] = {}
     """The PD of each grade of an earlier scale, by its name, so that old ratings keep their meaning."""
     segment_rules: list[SegmentRule] = []
     """Rules for the rows of obligors that have no segment. The first that a row meets decides."""

@@ -256,7 +256,7 @@ def _warn_of_far_scores(build: Build, segment: str, scores: Floats, defaulted: F
     with suppress(CannotFitError):
         slope, usual = (calibrate(scores[rows], defaulted[rows]).beta for rows in (slice(None), ~far))
         if abs(slope - usual) > _MUCH_SLOPE * abs(usual):
-            example = max(scores[far], key=lambda score: abs(score - np.median(scores)))
+            example = scores[far][np.abs(scores[far] - np.median(scores)).argmax()]
             build.warn(
                 f"In {segment!r}, {far.sum():,} of {len(far):,} scores, such as {example:g}, are far from all others. "
                 f"The curve's slope is {slope:.3g} with them, and {usual:.3g} without.",

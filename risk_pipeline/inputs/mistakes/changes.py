@@ -14,7 +14,7 @@ from risk_pipeline.inputs.spec import Field, InputSpec, Rule
 from risk_pipeline.inputs.specs.bonds import BOND_POSITIONS
 from risk_pipeline.inputs.specs.collateral import COLLATERAL
 from risk_pipeline.inputs.specs.currencies import FX_RATES
-from risk_pipeline.inputs.specs.loans import FACILITIES, OBLIGORS
+from risk_pipeline.inputs.specs.loans import FACILITIES, NEW_LOAN, OBLIGORS
 from risk_pipeline.months import month_of
 from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.sql import Sql, identifier, literal
@@ -25,11 +25,10 @@ _FILLERS = {"status": "performing"} | dict.fromkeys(("days_past_due", "interest_
 """What an export puts in a column that it cannot fill."""
 _PAIRED_ROWS = 2_000
 """Of a larger extract, a sample of about this many ids is enough to show a change of scale."""
-_NEW_LOAN = "last_day(origination_date) = reporting_date"
 _BORROWER = "hash(reporting_date, obligor_id)"
 _NEW_BUSINESS = {
-    "facilities": _NEW_LOAN,
-    "obligors": f"{_BORROWER} IN (SELECT {_BORROWER} FROM facilities WHERE {_NEW_LOAN})",
+    "facilities": NEW_LOAN,
+    "obligors": f"{_BORROWER} IN (SELECT {_BORROWER} FROM facilities WHERE {NEW_LOAN})",
 }
 _MOST_GROWTH = 3
 """New business explains a total of up to this many times the last."""
@@ -218,7 +217,7 @@ def ids_continue(spec: InputSpec, column: str, build: Build) -> Iterator[Finding
         GROUP BY now, id
         """,
         rows=with_stakes(build, spec),
-        granted=Sql(_NEW_LOAN if spec is FACILITIES else "false"),
+        granted=Sql(NEW_LOAN if spec is FACILITIES else "false"),
     )
     for month, kept, new, gone, stake, example, respelt, respelt_stake, pair in build.rows(
         """

@@ -25,6 +25,9 @@ STATUSES = codes("performing", "past_due", "restructured", "unlikely_to_pay", "b
 CURRENCY = Field("currency", "text", "The currency of the row's amounts, such as USD; by default the reporting one.")
 REPORTING_DATE = Field("reporting_date", "date", "Any day of the month.", required=True)
 
+NEW_LOAN = "last_day(origination_date) = reporting_date"
+"""Whether a row of the facilities is of the month in which the loan was granted."""
+
 OBLIGORS = InputSpec(
     "obligors",
     "The loan book by borrower: one row per obligor, legal entity and month.",
@@ -184,9 +187,7 @@ def facilities_are_sound(build: Build) -> Iterator[Problem]:
         "Correct the date, or leave it empty.",
         "SELECT *, maturity_date AS value FROM facilities WHERE last_day(maturity_date) < origination_date",
     )
-    yield from unknown_grades(
-        build, FACILITIES, "origination_rating", is_new="last_day(origination_date) = reporting_date"
-    )
+    yield from unknown_grades(build, FACILITIES, "origination_rating", is_new=NEW_LOAN)
     if build.rows("""
         SELECT 1 FROM facilities
         WHERE days_past_due > $default.days_past_due AND (reporting_date, obligor_id) NOT IN (

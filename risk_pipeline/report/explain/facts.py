@@ -155,8 +155,9 @@ def _subjects(source: Source, key: str, ids: list[str], tables: tuple[str, ...])
 
     now = {table: {row[key]: row for row in read("now", table)} for table in tables}
     last = {table: {row[key]: row for row in read("last", table)} for table in tables if table in _WATCHED}
-    lists = [read(period, table) if key == "facility_id" else [] for period, table in _FACILITY_LISTS]
-    shares = [read(period, "collateral_allocation") if key == "facility_id" else [] for period in ("last", "now")]
+    wanted = [*_FACILITY_LISTS, ("last", "collateral_allocation")]
+    lists = {source_of: read(*source_of) if key == "facility_id" else [] for source_of in wanted}
+    shares = [lists[period, "collateral_allocation"] for period in ("last", "now")]
     subjects = []
     for name in ids:
         rows = {table: found[name] for table, found in now.items() if name in found}
@@ -169,7 +170,7 @@ def _subjects(source: Source, key: str, ids: list[str], tables: tuple[str, ...])
         }
         was, is_now = (math.fsum(row["allocated"] for row in held if row[key] == name) for held in shares)
         changes |= {"collateral": {"last_month": was, "now": is_now}} if abs(was - is_now) >= 0.005 else {}
-        own = ([row for row in found if row[key] == name] for found in lists)
+        own = ([row for row in lists[source_of] if row[key] == name] for source_of in _FACILITY_LISTS)
         subjects.append(Subject(name, rows, changes if pairs else None, *own))
     return subjects
 
