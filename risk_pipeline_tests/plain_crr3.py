@@ -98,6 +98,8 @@ def worth(item, loan):
 
 def guarantor_weight(item, loan):
     sector, rating = item["guarantor_sector"], item["guarantor_rating"]
+    if item["guarantor_pd"] == 1:
+        return None
     if sector in PUBLIC and HOME_CURRENCY[item["guarantor_country"]] == item["currency"] == loan["currency"]:
         return 0
     if sector == "household" or (sector.endswith("financial") and rating is None):

@@ -84,7 +84,7 @@ def define_book(build: Build, with_lgds: bool = True) -> int:
         has_own_ccf=build.segment_setting_sql("has_own_ccf", "o.home_segment"),
         ccf_method=build.segment_setting_sql("ccf_method", "o.home_segment"),
         least_factor=lookup("given_commitment", crr3.CONVERSION_FACTORS if has_approaches else {}, 0),
-        domestic=codes.is_domestic("b.country", "f.currency"),
+        domestic=codes.is_domestic("b.country", "f.currency", build.month),
         is_business=codes.is_business("b.sector", "o.turnover"),
         currency=build.settings.currency,
     )

@@ -40,6 +40,10 @@ def step(text: str) -> int | None:
     return {ratings.NOT_RATED: crr3.UNRATED, ratings.DEFAULT: crr3.UNRATED - 1}.get(ratings.normal_form(text))
 
 
+def is_default(text: str) -> bool:
+    return ratings.normal_form(text) == ratings.DEFAULT
+
+
 def distinct_values(build: Build, columns: Mapping[str, str]) -> dict[str, list[str]]:
     """The values of each column, which is given with the rows that have it."""
     lists = (f"(SELECT list(DISTINCT {c}) FROM {rows} WHERE {c} IS NOT NULL)" for c, rows in columns.items())
@@ -57,8 +61,8 @@ def position(expression: str, names: tuple[str, ...], otherwise: str) -> Sql:
     return lookup(expression, {name: place for place, name in enumerate(names)}, names.index(otherwise))
 
 
-def is_domestic(country: str, currency: str) -> Sql:
-    pairs = sorted(map("".join, crr3.DOMESTIC_CURRENCIES))
+def is_domestic(country: str, currency: str, month: int) -> Sql:
+    pairs = sorted("".join(p) for p in crr3.DOMESTIC_CURRENCIES if crr3.DOMESTIC_FROM.get(p, 0) <= month // 12)
     return Sql(f"coalesce(list_contains({literal(pairs)}, upper({country}) || {currency}), false)")
 
 

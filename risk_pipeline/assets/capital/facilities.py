@@ -33,6 +33,18 @@ from risk_pipeline.warehouse.windows import window
 _CAPITAL = sql_file("capital.sql")
 _STORED = [name for name in FIELDS if name != "expected_loss_rate"]
 _MISFITS = sql_file("misfits.sql")
+_NO_TURNOVER = """
+    SELECT format(
+        '{:,} firms, such as {}, with {:,.0f} of exposure, have a turnover of 0 and so count as small. Leave it empty '
+        || 'if it is not known.', count(*), min(obligor_id), money_sum(ead)
+    ), money_sum(ead) AS amount
+    FROM (
+        SELECT obligor_id, money_sum(ead) AS ead FROM capital
+        WHERE turnover = 0 AND sector IN ('non_financial', 'other_financial') AND status = 'performing'
+        GROUP BY obligor_id HAVING money_sum(drawn) > $capital.retail_limit
+    )
+    HAVING count(*) > 0
+"""
 _APPROACH = [
     ENTITY,
     text("approach", "advanced, foundation or standardised. Before crr3 it is always advanced."),
@@ -63,6 +75,14 @@ _STANDARDISED = [
     number("borrower_weight", "The weight of the rest, before any supporting factor."),
     number("currency_multiplier", "1.5 for a household's unhedged loan; it is in that weight and the residential one."),
     STANDARDISED_RWA,
+]
+_SHARES = [
+    number(
+        "guaranteed_share", "guaranteed_ead as a share of the loan. A limit that converts to no exposure has one too."
+    ),
+    number("financial_share", "Likewise financial_part."),
+    number("residential_share", "Likewise residential_part."),
+    number("commercial_share", "Likewise commercial_part."),
 ]
 
 _NAMED = {"approach": crr3.APPROACHES} | dict.fromkeys(
@@ -124,6 +144,7 @@ def _field(name: str) -> str:
         *_APPROACH,
         *_STANDARDISED,
         LACKING,
+        *_SHARES,
     ],
     checks=[
         Check("weight_is_not_negative", "No risk weight is negative.", "risk_weight >= 0", blocking=True),
@@ -141,6 +162,17 @@ def _field(name: str) -> str:
                 "high",
                 "Some borrowers are on the wrong risk-weight curve",
                 "Correct their sector or their asset class.",
+                mistake=True,
+            ),
+        ),
+        Check(
+            "small_firms_have_a_turnover",
+            "No firm that owes more than the retail limit has a turnover of 0, which often stands for an unknown one.",
+            _NO_TURNOVER,
+            concern=Concern(
+                "medium",
+                "Some firms get the relief for small businesses on a turnover of 0",
+                "Give their turnover, or leave it empty if it is not known. The true capital required can be higher.",
                 mistake=True,
             ),
         ),
@@ -177,6 +209,7 @@ def _field(name: str) -> str:
         "expected_loss": "ead * coalesce(elbe, pd * lgd)",
         "standardised_ead": "drawn - netted_provision + standardised_factor * undrawn",
         "standardised_rwa": "standardised_ead * (borrower_weight * supporting_factor)",
+        **{f"{kind}_part": f"{kind}_share * standardised_ead" for kind in ("financial", "residential", "commercial")},
     },
 )
 def capital(build: Build) -> Query:

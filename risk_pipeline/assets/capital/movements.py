@@ -10,6 +10,7 @@ from risk_pipeline.assets.ifrs9.provisions.derecognitions import derecognition_r
 from risk_pipeline.assets.ifrs9.provisions.elbe_factors import elbe_factors
 from risk_pipeline.assets.ifrs9.provisions.lgds import OWN_LGD_WINDOWS, define_lgds, own_lgds_of
 from risk_pipeline.assets.ifrs9.provisions.loss_rates import define_defaulted, define_loss_rates
+from risk_pipeline.assets.ifrs9.renewals import OLD_ID, define_renewed
 from risk_pipeline.assets.inputs import facility_months
 from risk_pipeline.assets.lgd.estimates import lgd_in_default, performing_lgd
 from risk_pipeline.assets.pd.calibration import pd_calibration
@@ -81,8 +82,10 @@ _WITH_OLD_PDS = """
 def rwa_movements(build: Build) -> Query:
     """The reconciliation of the loans' RWA from last month to this one."""
     _define_reweighed(build)
+    define_renewed(build)
+    changed = bool(build.months("booked_capital"))
     return build.query(
-        _MOVEMENTS, currency=build.settings.currency, movements=MOVEMENTS, changed=bool(build.months("booked_capital"))
+        _MOVEMENTS, currency=build.settings.currency, movements=MOVEMENTS, changed=changed, old_id=OLD_ID
     )
 
 

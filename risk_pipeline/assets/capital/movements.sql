@@ -13,11 +13,15 @@ revalued AS (
 paired AS (
     SELECT
         coalesce(was.rwa, 0) AS opening, coalesce(now.rwa, 0) AS rwa, coalesce(now.rwa_as_before, 0) AS rwa_as_before,
-        was.facility_id IS NULL AS is_new, 1 - coalesce(sold.share, 0) AS kept, coalesce(revalued.factor, 1) AS factor,
+        was.facility_id IS NULL AS is_new, coalesce(revalued.factor, 1) AS factor,
         was.drawn + was.conversion_factor * was.undrawn AS old_size,
-        coalesce(now.drawn + was.conversion_factor * now.undrawn, 0) AS new_size
-    FROM reweighed AS now
-    FULL JOIN previous_capital AS was ON was.facility_id = now.facility_id
+        coalesce(now.drawn + was.conversion_factor * now.undrawn, 0) AS new_size,
+        -- A sale takes its share of the unused limit only as far as that fell.
+        greatest(was.undrawn - coalesce(now.undrawn, 0) / coalesce(revalued.factor, 1), 0) AS limit_gone,
+        least(sold.share * was.undrawn, limit_gone) AS limit_sold,
+        1 - coalesce((sold.share * was.drawn + was.conversion_factor * limit_sold) / nullif(old_size, 0), 0) AS kept
+    FROM (SELECT *, $old_id AS old_id FROM reweighed) AS now
+    FULL JOIN previous_capital AS was ON was.facility_id = now.old_id
     LEFT JOIN sold ON sold.facility_id = was.facility_id
     LEFT JOIN revalued ON revalued.facility_id = now.facility_id
 ),

@@ -6,6 +6,7 @@ from risk_pipeline.assets.ifrs9.exposures import exposures
 from risk_pipeline.assets.ifrs9.provisions.booked import ecl_adjustments
 from risk_pipeline.assets.ifrs9.provisions.derecognitions import derecognition_results
 from risk_pipeline.assets.ifrs9.provisions.ecl import ecl
+from risk_pipeline.assets.ifrs9.renewals import define_renewed
 from risk_pipeline.assets.inputs import INPUT_TABLES
 from risk_pipeline.assets.returns.timing import at_last_return, months_with_sectors, quarter_ends, since_last_return
 from risk_pipeline.warehouse.build import Build, Query
@@ -60,6 +61,7 @@ MOVED_BY = (ecl, capital, exposures, INPUT_TABLES["facilities"], ecl_adjustments
 
 def define_movements(build: Build, opening: int | None, currency: str) -> None:
     """Defines the step ``movements``, by facility. Without an opening month, the book starts within the windows."""
+    define_renewed(build, earlier="exposures")
     build.define(
         "movements",
         _MOVEMENTS,

@@ -4,13 +4,15 @@ WITH held AS MATERIALIZED (
     SELECT
         e.facility_id, e.obligor_id, month_index(e.reporting_date) AS month, coalesce(e.entity, '') AS entity, c.sector,
         e.stage, decided.target IS NOT NULL AS individual, c.asset_class = 'revolving' AS revolving,
-        if(e.stage IS NULL, 0, coalesce(e.ecl_drawn, 0)) AS allowance, abroad.currency, abroad.fx_rate
+        if(e.stage IS NULL, 0, coalesce(e.ecl_drawn, 0)) AS allowance, abroad.currency, abroad.fx_rate,
+        CASE WHEN renewed.facility_id IS NULL THEN e.facility_id END AS old_id
     FROM ecl AS e
     JOIN capital AS c ON c.facility_id = e.facility_id AND c.reporting_date = e.reporting_date
     LEFT JOIN (SELECT DISTINCT reporting_date, target FROM ecl_adjustments WHERE kind = 'provision') AS decided
         ON decided.target = e.facility_id AND decided.reporting_date = e.reporting_date
     LEFT JOIN (FROM exposures WHERE currency <> $currency) AS abroad
         ON abroad.facility_id = e.facility_id AND abroad.reporting_date = e.reporting_date
+    LEFT JOIN renewed ON renewed.facility_id = e.facility_id AND renewed.reporting_date = e.reporting_date
 ),
 
 events AS (
@@ -25,6 +27,7 @@ events AS (
 paired AS (
     SELECT
         coalesce(now.facility_id, was.facility_id) AS facility_id,
+        coalesce(now.old_id, was.facility_id) AS id_of_events, now.facility_id AS booked_id,
         coalesce(now.obligor_id, was.obligor_id) AS obligor_id,
         coalesce(now.month, was.month + 1) AS month, was.month IS NULL AS is_new, now.month IS NULL AS has_left,
         coalesce(was.entity, now.entity) AS old_entity, coalesce(was.sector, now.sector) AS old_sector,
@@ -34,7 +37,7 @@ paired AS (
         coalesce(now.entity <> was.entity OR now.sector <> was.sector, false) AS has_moved,
         if(now.currency = was.currency, was.fx_rate / now.fx_rate, 1) AS fx_factor
     FROM (FROM held WHERE month > $opening) AS now
-    FULL JOIN (FROM held WHERE month < $month) AS was ON was.facility_id = now.facility_id AND was.month + 1 = now.month
+    FULL JOIN (FROM held WHERE month < $month) AS was ON was.facility_id = now.old_id AND was.month + 1 = now.month
 ),
 
 -- Sales take their share of the allowance first, and write-offs use what is left, as in the journal. A change of
@@ -49,9 +52,9 @@ changed AS (
         e.written_off - used_by_write_offs AS direct_write_offs, e.over_gross_amount + used_by_sales AS gains,
         p.old_allowance - used_by_sales - used_by_write_offs AS kept
     FROM paired AS p
-    LEFT JOIN events AS e ON e.facility_id = p.facility_id AND e.month = p.month
+    LEFT JOIN events AS e ON e.facility_id = p.id_of_events AND e.month = p.month
     LEFT JOIN policy_effects AS policy
-        ON policy.facility_id = p.facility_id AND month_index(policy.reporting_date) = p.month
+        ON policy.facility_id = p.booked_id AND month_index(policy.reporting_date) = p.month
     WHERE p.is_new OR p.has_left OR p.has_moved OR p.fx_factor <> 1 OR (p.old_stage IS NULL) <> (p.stage IS NULL)
         OR e.facility_id IS NOT NULL OR policy.facility_id IS NOT NULL
 ),

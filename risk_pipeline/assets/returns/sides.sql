@@ -3,13 +3,12 @@
 WITH provided AS (
     SELECT
         c.facility_id, c.obligor_id, coalesce(c.entity, '') AS entity, c.approach, c.sector, c.turnover, c.asset_class,
-        c.borrower_class, c.commitment, c.drawn, c.undrawn, c.ead, c.conversion_factor, c.supporting_factor,
+        c.borrower_class, c.commitment, c.drawn, c.undrawn, c.conversion_factor, c.supporting_factor,
         c.status <> 'performing' AS defaulted,
-        CASE WHEN c.ead = 0 THEN 0 WHEN c.guaranteed_ead > c.ead * (1 - 1e-12) THEN 1 ELSE c.guaranteed_ead / c.ead END
-            AS guaranteed,
+        if(c.guaranteed_share > 1 - 1e-12, 1, c.guaranteed_share) AS guaranteed,
         c.pd, c.lgd, c.elbe, c.maturity_years, c.capital_ratio, c.scaling,
         c.standardised_class, c.quality_step, c.standardised_factor, c.borrower_weight, c.currency_multiplier,
-        c.financial_part, c.residential_part, c.commercial_part,
+        c.financial_share AS financial, c.residential_share AS residential, c.commercial_share AS commercial,
         if(c.approach = 'standardised', c.netted_provision, coalesce(c.provision, 0)) AS whole_provision,
         CASE
             WHEN c.undrawn = 0 THEN 0

@@ -8,9 +8,6 @@ WITH haircuts AS (
 shared AS (
     SELECT
         *,
-        coalesce(residential_part / nullif(ead, 0), 0) AS residential,
-        coalesce(commercial_part / nullif(ead, 0), 0) AS commercial,
-        coalesce(financial_part / nullif(ead, 0), 0) AS financial,
         CASE part
             WHEN 'residential' THEN residential WHEN 'commercial' THEN commercial ELSE 1 - residential - commercial
         END AS share

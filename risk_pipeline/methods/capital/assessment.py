@@ -52,6 +52,10 @@ class Assessment(Weights):
     commercial_part: Floats
     standardised_guarantor_weight: Floats
     standardised_rwa: Floats
+    guaranteed_share: Floats
+    financial_share: Floats
+    residential_share: Floats
+    commercial_share: Floats
 
 
 def assess(
@@ -97,6 +101,7 @@ def _under_crr3(regime: Regime, loans: Loans, guarantees: Sequence[Guarantees], 
         "lgd_floor": rated.lgd_floor,
         "secured_ead": rated.secured_share * ead,
         "guaranteed_ead": rated.guaranteed_share * ead,
+        "guaranteed_share": rated.guaranteed_share,
         "guarantor_weight": rated.guarantor_weight,
     }
     used = {"approach": approach.astype(float), "conversion_factor": used_factor}
@@ -113,17 +118,24 @@ def _under_crr3(regime: Regime, loans: Loans, guarantees: Sequence[Guarantees], 
         defaulted | exposure.is_public_or_bank(loans), 1, supporting_factor(regime, loans.turnover, loans.owed)
     )
     table = standardised.standardised(loans, guarantees, kind, weight, factor, relief)
-
+    parts = {
+        "financial_part": table.financial_share * table.ead,
+        "guaranteed_part": table.guaranteed_share * table.ead,
+        "residential_part": table.residential_share * table.ead,
+        "commercial_part": table.commercial_share * table.ead,
+    }
     tabled = {
         "risk_weight": table.risk_weight,
         "supporting_factor": relief,
         "ead": table.ead,
-        "secured_ead": table.financial_part + table.residential_part + table.commercial_part,
-        "guaranteed_ead": table.guaranteed_part,
+        "secured_ead": parts["financial_part"] + parts["residential_part"] + parts["commercial_part"],
+        "guaranteed_ead": parts["guaranteed_part"],
+        "guaranteed_share": table.guaranteed_share,
         "guarantor_weight": table.guarantor_weight,
     }
     return {
         **vars(table),
+        **parts,
         **{name: np.where(by_table, tabled.get(name, np.nan), values) for name, values in modelled.items()},
         **used,
         "standardised_factor": factor,

@@ -38,10 +38,11 @@ UNRATED = 7
 INSTITUTION_GRADES = {"a": 0.4, "b": 0.75, "c": 1.5}  # 121: without a rating
 # 114(4): the government of a member state weighs 0 in its own currency.
 EURO_AREA = "AT BE BG CY DE EE EL ES FI FR GR HR IE IT LT LU LV MT NL PT SI SK"
+DOMESTIC_FROM = {("HR", "EUR"): 2023, ("BG", "EUR"): 2026}
 DOMESTIC_CURRENCIES = {
     *((country, "EUR") for country in EURO_AREA.split()),
     *((european_central_bank, "EUR") for european_central_bank in ("EU", "EZ", "XM")),  # 114(3)
-    *zip(("BG", "CZ", "DK", "HU", "PL", "RO", "SE"), ("BGN", "CZK", "DKK", "HUF", "PLN", "RON", "SEK"), strict=True),
+    *((currency[:2], currency) for currency in ("BGN", "CZK", "DKK", "HRK", "HUF", "PLN", "RON", "SEK")),
 }
 RETAIL_LIMIT = 1e6  # 123(1): owed by one borrower, less what its homes secure
 RETAIL_WEIGHT, TRANSACTOR_WEIGHT, LARGE_HOUSEHOLD_WEIGHT = 0.75, 0.45, 1.0  # 123(3), 123(4)

@@ -18,17 +18,17 @@ _LAST_NOTCHES = (4, 7, 10, 13, 16)
 
 @dataclass(frozen=True)
 class Standardised:
-    """The four parts are of ``ead``, and the rest of it has the borrower's weight."""
+    """The four shares hold before the conversion factor as after it. The rest has the borrower's weight."""
 
     standardised_class: Integers
     borrower_class: Integers
     ead: Floats
     borrower_weight: Floats
     currency_multiplier: Floats
-    financial_part: Floats
-    guaranteed_part: Floats
-    residential_part: Floats
-    commercial_part: Floats
+    financial_share: Floats
+    guaranteed_share: Floats
+    residential_share: Floats
+    commercial_share: Floats
     guarantor_weight: Floats
     risk_weight: Floats
 
@@ -121,10 +121,10 @@ def standardised(
         ead=ead,
         borrower_weight=weight,
         currency_multiplier=multiplier,
-        financial_part=parts[0] * ead,
-        guaranteed_part=guaranteed * ead,
-        residential_part=parts[1] * ead,
-        commercial_part=parts[2] * ead,
+        financial_share=parts[0],
+        guaranteed_share=guaranteed,
+        residential_share=parts[1],
+        commercial_share=parts[2],
         guarantor_weight=np.where(guaranteed > 0, share_of(weighted[3:].sum(axis=0), guaranteed), np.nan),
         risk_weight=weighted.sum(axis=0) + (1 - secured) * weight * supporting_factor,
     )

@@ -131,3 +131,57 @@ def test_a_government_with_two_countries_has_the_weight_of_its_rating(tmp_path):
     build(home := bank(tmp_path, "standardised", loans), "capital_totals")
     assert rows(home, "SELECT DISTINCT risk_weight, lacking FROM capital") == [(1.5, "country")]
     assert rows(home, "FROM meta.warnings WHERE message LIKE '%rows differ in country%'")
+
+
+def guarantee(name, **facts):
+    known = {"reporting_date": end("2025-12"), "collateral_id": name, "facility_id": name, "kind": "guarantee"}
+    return known | {"value": 1e6, "guarantor_sector": "non_financial"} | facts
+
+
+@pytest.mark.parametrize("approach", ["standardised", "foundation"])
+def test_a_guarantor_in_default_by_its_rating_or_by_its_pd_counts_for_nothing(tmp_path, approach):
+    signs = {
+        "pd": {"guarantor_pd": 1, "guarantor_rating": "A"},
+        "rating": {"guarantor_pd": 0.002, "guarantor_rating": "D"},
+    }
+    states = {"sound": {}, "bad": BAD | {"non_performing_since": "2022-06-01", "provision": 1e5}}
+    loans = [loan(0, f"{state} {sign}", **facts) for state, facts in states.items() for sign in (*signs, "none")]
+    items = [guarantee(f"{state} {sign}", **facts) for state in states for sign, facts in signs.items()]
+    build(home := bank(tmp_path, approach, loans, collateral=items), "npe_coverage")
+    figures = """
+        SELECT DISTINCT status, rwa, standardised_rwa, shortfall FROM capital LEFT JOIN npe_coverage USING (facility_id)
+        ORDER BY status
+    """
+    assert [row[2:] for row in rows(home, figures)] == [(1.5 * 900e3, 900e3), (1e6, None)]
+
+
+def test_a_government_weighs_nothing_in_euros_only_once_they_are_its_currency(tmp_path):
+    loans = [loan(n, sector="government", country="BG", external_rating="BBB") for n in (0, 1)]
+    build(home := bank(tmp_path, "standardised", loans), "capital_totals")
+    assert rows(home, "SELECT rwa FROM capital ORDER BY reporting_date") == [(500e3,), (0,)]
+
+
+def test_a_sale_takes_no_rwa_of_a_limit_that_stays(tmp_path):
+    """Each has 100,000 drawn and 1 million undrawn at 40%, and weighs 100%. All of b goes, and a keeps its limit."""
+    loans = [loan(0, name, drawn=1e5, committed=1.1e6) for name in "ab"] + [loan(1, "a", drawn=0, committed=1e6)]
+    events = "date,facility_id,kind,amount,proceeds\n" + "".join(f"2026-01-10,{n},sale,100000,100000\n" for n in "ab")
+    build(home := bank(tmp_path, "standardised", loans, derecognitions=events), "rwa_movements")
+    moved = "SELECT movement, amount FROM rwa_movements WHERE month(reporting_date) = 1 AND amount <> 0"
+    assert dict(rows(home, moved)) == {"opening": 1e6, "sales": -600e3, "closing": 400e3}
+
+
+def test_a_turnover_of_0_and_a_stage_3_without_a_default_fail_checks(tmp_path):
+    loans = [loan(0, "a", turnover=0, drawn=5e6), loan(0, "start-up", turnover=0, drawn=5e4), loan(0, "b")]
+    decided = [{"valid_from": "2025-12-01", "kind": "stage", "facility_id": "b", "value": 3, "reason": "x"}]
+    build(home := bank(tmp_path, "advanced", loans, adjustments=decided), "capital_totals", "ecl_adjustments")
+    found = dict(rows(home, "SELECT check_name, amount FROM meta.warnings"))
+    assert (found["small_firms_have_a_turnover"], found["impaired_loans_are_in_default"]) == (5e6, 1e6)
+
+
+def test_a_default_at_the_lgd_of_performing_loans_fails_a_check(tmp_path):
+    loans = [loan(0, status, status=status, lgd=None) for status in ("performing", "unlikely_to_pay", "bad_loan")]
+    given = "valid_from,segment,status,lgd,lgd_downturn\n2025-01-01,S,performing,.15,.2\n"
+    given += "2025-01-01,S,unlikely_to_pay,.6,.7\n"
+    build(home := bank(tmp_path, "advanced", loans, lgd_parameters=given), "ecl")
+    failed = "SELECT subject, amount FROM meta.warnings WHERE check_name = 'defaults_have_a_loss_rate_of_default'"
+    assert rows(home, failed) == [("S", 1e6)]

@@ -7,7 +7,7 @@ from risk_pipeline.assets.returns.templates import templates
 from risk_pipeline.warehouse.code_version import code_version
 from risk_pipeline.warehouse.partition import CheckFailedError
 from risk_pipeline.warehouse.sql import Sql
-from risk_pipeline_tests.filed import broken_rules, cells
+from risk_pipeline_tests.filed import broken_rules, cells, differences
 from risk_pipeline_tests.kit import build, cli, end, make_home, rows, states
 
 SETTINGS = """
@@ -95,3 +95,48 @@ def test_cells_that_do_not_tie_stop_the_run(tmp_path, monkeypatch, query, right,
     monkeypatch.setattr(sources, query, Sql(getattr(sources, query).replace(right, wrong)))
     with pytest.raises(CheckFailedError, match=check):
         build(home, "templates")
+
+
+@pytest.mark.parametrize("segment", ["plain", "firms"])
+def test_a_limit_that_converts_to_nothing_is_filed_with_what_secures_it(tmp_path, segment):
+    """So its cells are those of the same limit with a trifle drawn."""
+    state = {"guarantor_sector": "government", "guarantor_country": "IT"}
+    items = {"guarantee": state, "cash": {}, "residential_property": {}}
+    found = []
+    for drawn in (0, 1e-7):
+        line = {"segment": segment, "committed": 1000, "commitment": "cancellable"}
+        home = make_home(
+            tmp_path / str(drawn),
+            SETTINGS + "[capital]\ncancellable_phase_in = true\n",
+            facilities=[loan(kind, "2026-03", drawn, **line) for kind in items],
+            collateral=[
+                {"reporting_date": end("2026-03"), "collateral_id": k, "facility_id": k, "kind": k, "value": 800} | more
+                for k, more in items.items()
+            ],
+        )
+        build(home, "returns")
+        found.append(cells(home, "2026-03", "C_07"))
+    assert not differences(*found)
+    assert found[0]["all", "C_07.00.a", "qx16", "0010", "0100"] == pytest.approx(800)
+
+
+def test_a_loan_under_the_id_of_an_earlier_one_is_new_and_no_cure(tmp_path):
+    """a is written off in January and its id used again in March. b is refinanced in February, out of stage 2."""
+    bad, made = {"status": "bad_loan"}, {"origination_date": "2026-02-10"}
+    loans = [loan("a", "2025-12", 100, **bad), loan("a", "2026-03", 700, obligor_id="z", origination_date="2026-03-02")]
+    loans += [loan("b", month, 150, forborne=True) for month in ("2025-12", "2026-01")]
+    loans += [loan("b", month, 120, **made) for month in ("2026-02", "2026-03")]
+    decided = [provision("b", month, value) for month, value in [("2025-12", 40), ("2026-01", 40)]]
+    decided += [provision("b", month, 2) for month in ("2026-02", "2026-03")]
+    events = "date,facility_id,kind,amount\n2026-01-15,a,write_off,100\n2026-02-09,b,write_off,30\n"
+    home = make_home(tmp_path, SETTINGS, facilities=loans, adjustments=decided, derecognitions=events)
+    build(home, "returns", "stage_transfers")
+    assert not any(cells(home, "2026-03", "F_12.02").values())
+    filed = "SELECT origination, derecognition, write_offs, credit_risk FROM allowance_movements WHERE individual"
+    assert rows(home, filed + " AND month(reporting_date) = 3 ORDER BY stage") == [
+        (2, 0, 0, 0),
+        (0, -10, -30, 0),
+    ]
+    moves = "SELECT from_stage, to_stage, opening_drawn, closing_drawn, written_off FROM stage_transfers"
+    february = rows(home, moves + " WHERE month(reporting_date) = 2 ORDER BY ALL")
+    assert february == [("2", "written_off", 150, 0, 30), ("new", "1", 0, 120, 0)]

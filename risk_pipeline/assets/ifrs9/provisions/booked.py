@@ -85,6 +85,24 @@ _BOOKED = sql_file("booked.sql")
                 mistake=True,
             ),
         ),
+        Check(
+            "impaired_loans_are_in_default",
+            "No override puts a facility in stage 3 while its borrower is performing.",
+            """
+            SELECT format(
+                '{:,} facilities, such as {}, are in stage 3 by an override, but capital takes them as performing: '
+                || 'they get no minimum cover, and their {:,.0f} of ECL offsets the expected loss of sound loans',
+                count(*), min(facility_id), money_sum(ecl)
+            ), money_sum(ead) AS amount
+            FROM ecl WHERE stage = 3 AND stage_reason = 'override' HAVING count(*) > 0
+            """,
+            concern=Concern(
+                "high",
+                "Some loans are impaired for the accounts, but performing for capital",
+                "Give their borrowers a status of default, such as unlikely_to_pay (CRR articles 47a and 178).",
+                mistake=True,
+            ),
+        ),
     ],
     lineage={
         "kind": "adjustments.kind",

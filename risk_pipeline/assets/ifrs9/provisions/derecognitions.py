@@ -3,6 +3,7 @@
 from risk_pipeline.assets.columns import ENTITY, FACILITY_ID, STAGE
 from risk_pipeline.assets.ifrs9.exposures import exposures
 from risk_pipeline.assets.ifrs9.provisions.ecl import ecl
+from risk_pipeline.assets.ifrs9.renewals import define_renewed
 from risk_pipeline.assets.inputs import INPUT_TABLES, facility_months
 from risk_pipeline.warehouse.build import Build, Query
 from risk_pipeline.warehouse.calendar import Calendar
@@ -46,4 +47,5 @@ def _months_with_events(calendar: Calendar) -> list[int]:
 )
 def derecognition_results(build: Build) -> Query:
     """Each write-off and sale of the month in the reporting currency, with the provision that it used and its gain."""
+    define_renewed(build)
     return build.query(_RESULTS)

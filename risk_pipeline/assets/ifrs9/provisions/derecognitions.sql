@@ -9,7 +9,7 @@ WITH events AS (
         row_number() OVER (PARTITION BY d.facility_id ORDER BY d.date, d.kind, d.amount, d.proceeds) AS event
     FROM derecognitions AS d
     LEFT JOIN previous_exposures AS was ON was.facility_id = d.facility_id
-    LEFT JOIN exposures AS now ON now.facility_id = d.facility_id
+    LEFT JOIN (FROM exposures ANTI JOIN renewed USING (facility_id)) AS now ON now.facility_id = d.facility_id
     LEFT JOIN previous_ecl AS booked ON booked.facility_id = d.facility_id
     WHERE last_day(d.date) = $reporting_date
 ),

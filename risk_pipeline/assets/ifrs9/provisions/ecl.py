@@ -36,7 +36,7 @@ from risk_pipeline.assets.ifrs9.stages import staging
 from risk_pipeline.assets.inputs import facility_months, facility_months_since
 from risk_pipeline.errors import did_you_mean
 from risk_pipeline.warehouse.build import Build, Query
-from risk_pipeline.warehouse.schema import Check, integer, number, text
+from risk_pipeline.warehouse.schema import Check, Concern, integer, number, text
 from risk_pipeline.warehouse.sql import Sql, sql_file
 from risk_pipeline.warehouse.table import Headline, Unassessed, table
 from risk_pipeline.warehouse.windows import in_force, same_month
@@ -63,6 +63,15 @@ _BOOKED = """
         SELECT *, if(ead > drawn, ecl * (drawn / ead), ecl) AS ecl_drawn FROM booked
     )
     SELECT *, ecl - ecl_drawn AS ecl_undrawn FROM split
+"""
+_AS_IF_PERFORMING = """
+    SELECT format(
+        '{}: {:,} facilities in default, such as {}, take the LGD of performing loans, for want of another row',
+        home_segment, count(*), min(facility_id)
+    ), home_segment AS subject, money_sum(ead) AS amount
+    FROM ecl SEMI JOIN (FROM own_lgds WHERE status = 'performing') USING (facility_id)
+    WHERE stage_reason = 'default' AND lgd_source = 'lgd_parameters' AND ecl = model_ecl + overlay
+    GROUP BY home_segment
 """
 _IN_ITS_STAGE = "CASE stage WHEN 1 THEN ecl_12m ELSE ecl_lifetime END"
 _BOOKED_COLUMNS = "overlay ecl ecl_drawn ecl_undrawn"
@@ -129,6 +138,17 @@ MODEL_ECL = number("model_ecl", "The model's figure: ecl_12m in stage 1, else ec
             "The model's figure is null only where a note says why.",
             "(model_ecl IS NULL) = (note IS NOT NULL)",
             blocking=True,
+        ),
+        Check(
+            "defaults_have_a_loss_rate_of_default",
+            "No loan in default takes the row of lgd_parameters for performing loans.",
+            _AS_IF_PERFORMING,
+            concern=Concern(
+                "high",
+                "Some loans in default are provided for at the LGD of performing loans",
+                "Add a row for their status to lgd_parameters, or one for the status defaulted.",
+                mistake=True,
+            ),
         ),
     ],
     figures={

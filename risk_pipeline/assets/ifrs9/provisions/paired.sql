@@ -20,7 +20,7 @@ revalued AS (
 )
 
 SELECT
-    now.* EXCLUDE (facility_id),
+    now.* EXCLUDE (facility_id, old_id),
     coalesce(if(was.facility_id IS NULL, now.entity, was.entity), '') AS from_entity,
     coalesce(if(now.facility_id IS NULL, was.entity, now.entity), '') AS to_entity,
     CASE WHEN was.facility_id IS NULL THEN 'new' ELSE coalesce(was.stage::VARCHAR, 'not_assessed') END AS from_stage,
@@ -43,7 +43,7 @@ SELECT
     coalesce(e.used_by_write_offs, 0) AS used_by_write_offs, coalesce(e.used_by_sales, 0) AS used_by_sales,
     e.write_off_proceeds, e.sale_proceeds,
     coalesce(revalued.factor, 1) AS fx_factor
-FROM beside_booked AS now
-FULL JOIN previous_ecl AS was ON was.facility_id = now.facility_id
-LEFT JOIN events AS e ON e.facility_id = coalesce(now.facility_id, was.facility_id)
+FROM (SELECT *, $old_id AS old_id FROM beside_booked) AS now
+FULL JOIN previous_ecl AS was ON was.facility_id = now.old_id
+LEFT JOIN events AS e ON e.facility_id = coalesce(now.old_id, was.facility_id)
 LEFT JOIN revalued ON revalued.facility_id = now.facility_id

@@ -18,6 +18,7 @@ from risk_pipeline.assets.ifrs9.provisions.lgds import OWN_LGD_WINDOWS, define_l
 from risk_pipeline.assets.ifrs9.provisions.loss_rates import define_defaulted, define_loss_rates
 from risk_pipeline.assets.ifrs9.provisions.observed import define_observed_grades, observed_default_rates
 from risk_pipeline.assets.ifrs9.provisions.valuation import TERMS, define_loss_function
+from risk_pipeline.assets.ifrs9.renewals import OLD_ID, define_renewed
 from risk_pipeline.assets.ifrs9.restaging import restaging
 from risk_pipeline.assets.inputs import facility_months
 from risk_pipeline.assets.lgd.estimates import lgd_in_default, performing_lgd
@@ -85,8 +86,8 @@ _OLD_LGD = (
 )
 
 _STAGES = [
-    text("from_stage", "Last month's stage: 1, 2, 3, not_assessed, or new for a facility that had no row."),
-    text("to_stage", "This month's: 1, 2, 3 or not_assessed; repaid, sold or written_off if it has no row any more."),
+    text("from_stage", "Last month's stage: 1, 2, 3, not_assessed, or new for a facility that was not there."),
+    text("to_stage", "This month's: 1, 2, 3 or not_assessed; repaid, sold or written_off if it has left."),
 ]
 _AMOUNTS = [
     FACILITIES,
@@ -215,9 +216,11 @@ def entity_transfers(build: Build) -> Query:
             WHEN 3 THEN loss_in_default(lgd, ead, written_off)
         END""",
     )
+    define_renewed(build)
     build.define(
         "paired",
         _PAIRED,
+        old_id=OLD_ID,
         currency=build.settings.currency,
         old_row=old_book.row_of_grade("was.segment", "was.curve_grade"),
         new_row=book.row_of_grade("now.segment", "now.curve_grade"),
