@@ -1,13 +1,14 @@
 """Files that a command writes for the user: where they may go, the rows of a query, and the notes."""
 
 import io
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
-from risk_pipeline.errors import BadInputError
+from risk_pipeline.errors import BadInputError, PipelineError
 from risk_pipeline.finance.notes import Notes
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months
@@ -30,11 +31,17 @@ def require_writable(home: Home, out: Path, *read: Path) -> None:
 
 @contextmanager
 def _replacing(out: Path) -> Iterator[Path]:
-    """A draft, which takes the name only once it is whole."""
-    draft = out.with_name(f".{uuid.uuid4().hex}{out.suffix}")
+    """A draft, which takes the name only once it is whole. An earlier file keeps its permissions and its links."""
+    target = out.resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}{out.suffix}")
     try:
+        draft.touch(0o600 if target.exists() else 0o666)
         yield draft
-        draft.replace(out)
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise PipelineError(f"{out} could not be written, and is as it was: {error.strerror or error}.") from error
     finally:
         draft.unlink(missing_ok=True)
 
@@ -49,8 +56,8 @@ def write_query(out: Path, connection: Connection, sql: str) -> None:
             result = connection.execute(sql)
             write_rows(draft, list(columns), chain.from_iterable(iter(lambda: result.fetchmany(10_000), [])))
         else:
-            options = f"FORMAT csv, COMPRESSION none, FORCE_QUOTE ({', '.join(texts)})"
-            connection.execute(f"COPY ({sql}) TO {literal(draft.resolve())} ({options})")
+            options = f"FORMAT csv, COMPRESSION none, USE_TMP_FILE false, FORCE_QUOTE ({', '.join(texts)})"
+            connection.execute(f"COPY ({sql}) TO {literal(draft)} ({options})")
 
 
 def write_notes(out: Path, notes: Notes) -> None:

@@ -14,8 +14,8 @@ from risk_pipeline.pipeline.by_loan import LARGEST_FIRST, define_loans
 from risk_pipeline.pipeline.compare import Change, comparing, headline_change
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.no_effect import why_no_effect
+from risk_pipeline.pipeline.outputs import require_writable, write_query
 from risk_pipeline.pipeline.survey import survey
-from risk_pipeline.report.export import write_rows
 from risk_pipeline.settings import Settings, parse_settings
 from risk_pipeline.settings.paths import SettingPath, assign, parse_path, toml_key
 from risk_pipeline.settings.timeline import before as undecided
@@ -50,8 +50,8 @@ def what_if(
     ``out`` is a file for the change by facility: a workbook if its name ends in ``.xlsx``, and otherwise CSV.
     """
     listener = listener or Listener()
-    if out and (out.is_dir() or not out.parent.is_dir() or out.resolve().is_relative_to(home.inputs.resolve())):
-        raise BadInputError(f"--out cannot write {out}. Name a file in a folder that exists, outside the inputs.")
+    if out:
+        require_writable(home, out)
     with survey(home, listener) as found, comparing(found) as connection:
         found.months(month, month)
         settings = changed_settings(undecided(found.settings, month + 1), assignments)
@@ -69,14 +69,18 @@ def what_if(
         estimates = {table.name for table in found.graph if table.estimate}
         known = {**found.manifest.entries, **before}
         again = [n for (n, m), e in after.items() if n in estimates and e.content != _content(known.get((n, m)))]
+        for warning in sorted(_warnings(after) - _warnings(known)):
+            listener.warn(warning)
         change = headline_change(connection, found.graph, month, before, after)
         idle = list(why_no_effect(found, variant.planner.calendar, month, paths, before, after, change))
         if out:
             define_loans(connection, month, before, after)
-            result = connection.execute(f"FROM loans {LARGEST_FIRST}")
-            rows = (row for batch in iter(lambda: result.fetchmany(10_000), []) for row in batch)
-            write_rows(out, [column[0] for column in result.description], rows)
+            write_query(out, connection, f"FROM loans {LARGEST_FIRST}")
         return WhatIf(change, list(dict.fromkeys(again)), idle)
+
+
+def _warnings(entries: Mapping[Partition, Entry]) -> set[str]:
+    return {warning for entry in entries.values() for warning in entry.warnings}
 
 
 def changed_settings(settings: Settings, assignments: Sequence[str]) -> Settings:

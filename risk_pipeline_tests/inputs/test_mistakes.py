@@ -289,3 +289,44 @@ def test_names_are_counted_again_in_a_month_that_is_corrected(tmp_path):
         write_input(home, "facilities", misspelt(count))
         build(home, "facilities")
         assert found(home) == [("names_agree", "facilities", "segment", "2024-12", 1000 * count)] * bool(count)
+
+
+GRADES = {grade.grade: grade.pd for grade in parse_settings({}).pd.master_scale}
+
+
+def curves(point, day="2024-11-01", without=None, **more):
+    """``point`` gives the months and the PD of a year, from the grade's PD."""
+    return [
+        {"valid_from": day, "segment": "sme", "grade": grade, "months": months, "cumulative_pd": value} | more
+        for grade, pd in GRADES.items()
+        for months, value in (point(year, pd) for year in range(1, 6))
+        if grade != without
+    ]
+
+
+def cumulative(year, pd):
+    return 12 * year, 1 - (1 - pd) ** year
+
+
+@pytest.mark.parametrize(
+    ("point", "wrong"),
+    [
+        (cumulative, False),
+        (lambda year, pd: (12 * year, 1 - (1 - pd) ** (2 + year)), False),  # a severe first year
+        (lambda year, pd: (year, 1 - (1 - pd) ** year), True),
+        (lambda year, pd: (12 * year, cumulative(year, pd)[1] / 100), True),
+        (lambda year, pd: (12 * year, pd * (0.9 + 0.1 * year)), True),
+    ],
+)
+def test_own_curves_in_another_form(tmp_path, point, wrong):
+    home = make_home(tmp_path, SETTINGS, facilities=loans(), pd_curves=curves(point, "2023-06-30"))
+    assert found(home) == [("plausible_units", "pd_curves", "cumulative_pd", "2024-11", None)] * wrong
+
+
+def test_own_curves_older_than_the_book_are_checked_for_their_grades_and_their_names(tmp_path):
+    given = [
+        row for name in ("base", "Base") for row in curves(cumulative, "2023-06-30", "C2", scenario=name, weight=0.5)
+    ]
+    with survey(make_home(tmp_path, SETTINGS, facilities=loans(), pd_curves=given)) as surveyed:
+        said = " ".join(surveyed.warnings)
+    assert "for 'sme' lacks C2" in said and "the scenario 'base' is not the 'Base'" in said

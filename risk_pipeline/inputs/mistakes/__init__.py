@@ -1,5 +1,6 @@
 """The everyday mistakes of a month end. What cannot be right is a problem, and the rest are findings."""
 
-from risk_pipeline.inputs.mistakes import agreement, changes, dates, names, proportions, repeats, units
+from risk_pipeline.inputs.mistakes import agreement, changes, curves, dates, names, proportions, repeats, units
 
-RULES = [rule for kind in (repeats, agreement, changes, proportions, units, names, dates) for rule in kind.RULES]
+_KINDS = (repeats, agreement, changes, proportions, units, curves, names, dates)
+RULES = [rule for kind in _KINDS for rule in kind.RULES]

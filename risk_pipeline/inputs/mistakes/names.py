@@ -21,6 +21,7 @@ _NAMES = {
     "segment": dict.fromkeys(_SEGMENTED, "segment"),
     "product": dict.fromkeys(("facilities", "workouts", "lgd_parameters"), "product"),
     "entity": dict.fromkeys(("obligors", "facilities"), "entity"),
+    "scenario": dict.fromkeys(("macro_scenarios", "pd_curves"), "scenario"),
     "sector": {spec.name: "sector" for spec in bonds.INPUTS if spec.has("sector")},
     "issuer": {"bond_positions": "issuer", "market_prices": "series"},
 }

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 from risk_pipeline.errors import did_you_mean
-from risk_pipeline.inputs.problems import InputWarning, Problem
+from risk_pipeline.inputs.problems import Problem
 from risk_pipeline.inputs.spec import Field, InputSpec, offending_rows, rule
 from risk_pipeline.inputs.specs.loans import FACILITIES, STATUSES, unknown_grades
 from risk_pipeline.inputs.tallies import values_of
-from risk_pipeline.months import month_of
 from risk_pipeline.warehouse.build import Build
 
 WEIGHT_TOLERANCE = 1.5e-6
@@ -108,17 +107,15 @@ def curves_are_sound(build: Build) -> Iterator[Problem]:
 
 
 @rule(PD_CURVES, monthly=True)
-def curves_fit_the_scale(build: Build) -> Iterator[Problem | InputWarning]:
+def curves_fit_the_scale(build: Build) -> Iterator[Problem]:
     yield from unknown_grades(build, PD_CURVES, "grade")
     scale = [grade.grade for grade in build.settings.pd.master_scale]
     sets = "SELECT segment, valid_from, list(DISTINCT grade) FROM pd_curves GROUP BY ALL ORDER BY 1, 2"
     for segment, day, grades in build.rows(sets):
         if lacking := [grade for grade in scale if grade not in grades]:
-            yield InputWarning(
+            build.warn(
                 f"pd_curves: the set of {day} for {segment!r} lacks {', '.join(lacking)}. Those grades keep the "
-                "estimate's curves, so a lifetime PD ratio can compare curves of two models.",
-                PD_CURVES.name,
-                month_of(day),
+                "estimate's curves, so a lifetime PD ratio can compare curves of two models."
             )
 
 

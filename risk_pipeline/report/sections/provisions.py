@@ -147,11 +147,13 @@ def scenarios(source: Source) -> Block:
             money_sum(model_ecl) AS ecl
         FROM certain GROUP BY scenario, weight ORDER BY ecl, scenario
     """)
-    for label, column in (("Weighted: the model's ECL", "model_ecl"), ("Without scenarios", "through_the_cycle_ecl")):
+    shifts = source.rows("SELECT scenario, year + 1 AS year, shift FROM $now.scenario_shifts ORDER BY ALL")
+    # The bank's own scenario curves come in no version without them.
+    unshifted = [("Without the macro scenarios", "through_the_cycle_ecl")] if shifts else []
+    for label, column in [("Weighted: the model's ECL", "model_ecl"), *unshifted]:
         by_stage = ", ".join(f"money_sum(if(stage = {n}, {column}, 0)) AS stage_{n}" for n in (1, 2, 3))
         if rows and (row := source.row(f"SELECT {by_stage}, money_sum({column}) AS ecl FROM $now.ecl")):
             rows.append(row | {"scenario": label, "weight": None, "strong": column == "model_ecl"})
-    shifts = source.rows("SELECT scenario, year + 1 AS year, shift FROM $now.scenario_shifts ORDER BY ALL")
     moves = any(row["shift"] for row in shifts)
     lines = [
         Mark("line", points(own, "year", "shift"), colour, name)

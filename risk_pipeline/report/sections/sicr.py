@@ -27,13 +27,17 @@ def metric_name(source: Source) -> str:
 
 
 def term_structures(source: Source) -> Block:
+    own = "SELECT segment FROM $now.ecl GROUP BY 1 HAVING bool_and(curve_source = 'pd_curves')"
+    replaced = [row["segment"] for row in source.by_segment(own)] if source.has_column("ecl", "curve_source") else []
     rows = source.by_segment(
         """
         SELECT segment, grade, months // 12 AS years, cumulative_pd FROM $pd.pd_term_structure
         WHERE months IN (12, 24, 36, 48, 60, 84, 120)
             AND segment NOT IN (SELECT segment FROM $pd.pd_calibration WHERE method IN ('pool', 'uncalibrated'))
+            AND NOT list_contains($replaced::VARCHAR[], segment)
         ORDER BY segment, list_position($grades, grade), months
         """,
+        replaced=replaced,
         grades=source.grades,
     )
     last = len(source.grades) - 1
@@ -54,7 +58,8 @@ def term_structures(source: Source) -> Block:
     ]
     return Block(
         "Cumulative PD",
-        "The chance of default within each horizon, through the cycle, for some grades from the best to the worst.",
+        "The estimated chance of default within each horizon, through the cycle, for some grades from the best to the "
+        "worst. The bank's own PD curves come before these, and a segment that uses no others is left out.",
         table(
             rows, segment=SEGMENT, grade=("Grade", TEXT), years=("Years", COUNT), cumulative_pd=("Cumulative PD", RATE)
         ),
