@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from typing import Annotated, Literal
 
 import typer
@@ -25,10 +26,17 @@ def status(
         rows = [{"table": name, "month": month_label(month), **vars(state)} for (name, month), state in states.items()]
         print(json.dumps(rows, indent=1))
         return
-    alike: dict[tuple[str, str, str], list[int]] = {}
+    alike: dict[tuple[str, str, str], dict[int, str]] = {}
+    shared = Counter((name, state.reason) for (name, _), state in states.items())
     for (name, month), state in states.items():
-        alike.setdefault((name, state.state, state.reason), []).append(month)
+        why = state.reason
+        if shared[name, why] == 1:
+            why = why.replace(month_label(month), "that month").replace(month_label(month - 1), "the month before")
+        alike.setdefault((name, state.state, why), {})[month] = state.reason
     print_table(
         ["table", "state", "count", "months", "reason"],
-        ([name, state, len(months), describe_months(months, 3), why] for (name, state, why), months in alike.items()),
+        (
+            [name, state, len(own), describe_months(own, 3), own[min(own)] if len(own) == 1 else why]
+            for (name, state, why), own in alike.items()
+        ),
     )

@@ -64,9 +64,12 @@ def files_of(home: Home, spec: InputSpec) -> list[Path]:
 
 
 def home_stamp(home: Home) -> str:
-    """Changes whenever an input or the settings do."""
-    files = [file for entry in entries(home.inputs) for file, _ in delivered(entry)]
-    return digest([(str(file), stamp(file)) for file in [home.settings_file, *files]])
+    """Changes whenever an input or the settings do, and when the program that writes an input closes it."""
+    files, unfinished = [file for entry in entries(home.inputs) for file, _ in delivered(entry)], []
+    for file in files:
+        with suppress(OSError):
+            unfinished += [str(file)] * (file.is_file() and is_open_for_writing(file))
+    return digest([(str(file), stamp(file)) for file in [home.settings_file, *files]], unfinished)
 
 
 def wait_for_quiet(files: Iterable[Path]) -> None:

@@ -15,7 +15,7 @@ from risk_pipeline.months import describe_months
 from risk_pipeline.orchestration.automation import files_stamp
 from risk_pipeline.orchestration.history import History
 from risk_pipeline.orchestration.instance import fail_abandoned_runs
-from risk_pipeline.orchestration.layout import CATCH_UP_JOB, Layout
+from risk_pipeline.orchestration.layout import CATCH_UP_JOB, REPORT, Layout
 from risk_pipeline.orchestration.mirror import Mirror
 from risk_pipeline.orchestration.picture import Picture, picture_of, places_of
 from risk_pipeline.orchestration.shape import Shape, current_shape
@@ -93,10 +93,11 @@ class _Housekeeper:
             (name, month, now.stale or "")
             for name, months in look.found.months.items()
             for month, now in months.items()
-            if now.stale or (now.missing and not now.awaited)
+            if name != REPORT and (now.stale or (now.missing and not now.awaited))
         ]
         if not due:
-            return "The warehouse is up to date."
+            pages = describe_months(month for month, now in look.found.months[REPORT].items() if now.stale)
+            return "The warehouse is up to date." + f" The report of {pages} is not." * bool(pages)
         cause = next((f" The first cause: {why}." for *_, why in due if why), "")
         tables, months = {name for name, *_ in due}, describe_months(month for _, month, _ in due)
         return (
@@ -141,7 +142,7 @@ def _look_at(home: Home) -> _Look:
 
 
 def _is_passing(look: _Look) -> bool:
-    """Closing a file does not change its stamp."""
+    """A file may have been open only while the survey ran, which no stamp shows."""
     return isinstance(look.found, PipelineError) and UNFINISHED in str(look.found)
 
 

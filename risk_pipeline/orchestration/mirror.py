@@ -21,6 +21,7 @@ from risk_pipeline.warehouse.manifest import Partition
 
 MONTHS_TAG = "risk-pipeline/months"
 _REFUSED = "No run can start. "
+_REWRITE = "Materialize each alone, or write a closed month's with risk-pipeline report --closed."
 _AFTER_EVERY_EVENT = str(2**62)
 _MARKUP = re.compile(r"(?<=\])[(:]|(?<!\\)[<`*]")
 """Dagster shows a check's message as Markdown, and a message can quote a user's names."""
@@ -63,7 +64,9 @@ class Mirror:
             for month in own_failures:
                 self._history.attempt(key, month_label(month))
             ids = self._history.storage_ids(key) if due else shown.storage_ids
-            wanted = _findings(months, ids, verdicts[key]) | self._currency(months, ids, verdicts[key], own_failures)
+            wanted = _findings(months, ids, verdicts[key]) | self._currency(
+                name, months, ids, verdicts[key], own_failures
+            )
             self._check(key, wanted, ids, verdicts[key])
             if not own_failures and not any(self._is_red(shown, month) for month in months if month not in due):
                 self._absolve(key, failing=failed is not None)
@@ -130,6 +133,7 @@ class Mirror:
 
     def _currency(
         self,
+        name: str,
         months: Mapping[int, Month],
         ids: Mapping[str, int],
         verdicts: Mapping[tuple[str, str], Verdict],
@@ -147,9 +151,8 @@ class Mirror:
             if now.missing and (month_label(month) in ids or known):
                 faults[month] = f"is missing: {now.missing}"
         buildable = describe_months(month for month in faults if not months[month].awaited)
-        remedy = (
-            f" Out of date in this table: {buildable}. The job {self._layout.name(CATCH_UP_JOB)} builds just those."
-        )
+        how = _REWRITE if name == REPORT else f"The job {self._layout.name(CATCH_UP_JOB)} builds just those."
+        remedy = f" Out of date here: {buildable}. {how}"
         last = [month for month, now in months.items() if now.version][-1:] if ids else []
         wanted: _Wanted = {(IS_CURRENT, month_label(month)): None for month in last}
         wanted |= {(check, m): None for check, m in verdicts if check == IS_CURRENT and parse_month(m) in months}

@@ -16,6 +16,7 @@ from risk_pipeline.pipeline.causes import causes
 from risk_pipeline.pipeline.cautions import cautions
 from risk_pipeline.pipeline.own_tables import OwnTablesError
 from risk_pipeline.pipeline.survey import Survey
+from risk_pipeline.report.editions import outdated_pages, page_of
 from risk_pipeline.warehouse.code_version import code_version, digest
 from risk_pipeline.warehouse.graph import Graph
 from risk_pipeline.warehouse.manifest import Entry, Partition
@@ -76,6 +77,7 @@ class _Painter:
         self._found, self._planner = found, found.planner
         self._states, self._causes, self._skipped = found.states(), causes(found.manifest), found.skipped_groups()
         self._awaited = found.awaited()
+        self._outdated = dict(outdated_pages(found.home, found.manifest, found.axis))
         self._warnings = _warnings_outside_entries(found)
 
     def table(self, table: Table) -> dict[int, Month]:
@@ -99,13 +101,14 @@ class _Painter:
         return months
 
     def report(self, month: int) -> Month:
-        page = self._found.home.reports / month_label(month) / "index.html"
+        page = page_of(self._found.home, month)
         if page.exists():
             written = f"{datetime.fromtimestamp(page.stat().st_mtime, UTC):%Y-%m-%d %H:%M:%S} UTC"
             metadata = {"page": page, "workbook": page.with_name("tables.xlsx"), "written": written}
         else:
             metadata = {_EMPTY: "No report was asked for this month. To write one, materialize this month alone."}
         shown = Month(digest(metadata), "", metadata, page.exists(), {NO_WARNINGS: []} if page.exists() else {})
+        shown = replace(shown, stale=self._outdated.get(month))
         return _with_warnings(shown, warnings) if (warnings := self._warnings.get((REPORT, month))) else shown
 
     def _published(self, table: Table, month: int) -> Entry | None:

@@ -23,6 +23,7 @@ from risk_pipeline.orchestration.shape import current_shape
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.session import Session, locked, session_under_lock
 from risk_pipeline.pipeline.survey import Survey
+from risk_pipeline.report.editions import is_as_closed, latest_month
 from risk_pipeline.warehouse.manifest import Partition
 from risk_pipeline.warehouse.partition import MonthFailedError
 from risk_pipeline.warehouse.table import Table
@@ -94,7 +95,7 @@ def carry_out(
             asked = _build(context, session, order)
             _name_months(context, order, (m for (_, m), entry in manifest.entries.items() if entry.built >= generation))
             if order.report:
-                _write_report(found, order, failed.__setitem__)
+                _write_report(session, order, failed.__setitem__)
         except BaseException as error:
             if isinstance(error, MonthFailedError):
                 failed[error.table, error.month] = error.why
@@ -151,18 +152,21 @@ def _with_estimates(found: Survey, table: Table, months: range) -> list[int]:
     return [*months, *(month for month in used if month is not None)]
 
 
-def _write_report(found: Survey, order: Order, fail: Callable[[Partition, str], None]) -> None:
-    """That of the last month of the run in which a result was built."""
+def _write_report(session: Session, order: Order, fail: Callable[[Partition, str], None]) -> None:
+    """That of the run's latest month. Only the command ``report`` writes over the report of a close."""
     from risk_pipeline.pipeline.reporting import report_of
 
-    months = _months(found, order)
-    built = [m for name, m in found.manifest.entries if m in months and found.graph[name].compute]
-    if built:
-        try:
-            report_of(found, max(built))
-        except Exception as error:
-            fail((REPORT, max(built)), str(error))
-            raise
+    found, months = session.survey, _months(session.survey, order)
+    if (month := latest_month(p for p in found.manifest.entries if p[1] in months)) is None:
+        return
+    if is_as_closed(found.home, found.manifest, month):
+        session.listener.note(f"The report of {month_label(month)} shows the month as closed, and is left as it is.")
+        return
+    try:
+        report_of(found, month)
+    except Exception as error:
+        fail((REPORT, month), str(error))
+        raise
 
 
 def _name_months(context: dg.OpExecutionContext, order: Order, months: Iterable[int]) -> None:

@@ -10,6 +10,7 @@ from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.pack import approval_packs
 from risk_pipeline.pipeline.survey import Survey, survey
 from risk_pipeline.report.attention import attention
+from risk_pipeline.report.editions import latest_month
 from risk_pipeline.report.findings import decisions, ranked, short_list
 from risk_pipeline.report.formats import counted
 from risk_pipeline.report.source import Source
@@ -28,7 +29,7 @@ def report_live(home: Home, month: int | None, listener: Listener) -> Path:
     try:
         if home.catalog.exists():
             with survey(home, listener) as found:
-                shown = max(_built(found), default=0) if month is None else month
+                shown = (latest_month(found.manifest.entries) or 0) if month is None else month
                 found.require_sound_month(shown)
                 notices, packs = _staleness(found, shown), approval_packs(found, shown)
     except DamagedFileError:
@@ -53,7 +54,7 @@ def findings_in_brief(found: Survey, last: int | None, whole: bool, said: Sequen
     A run of the ``whole`` home leaves nothing stale. What it has ``said`` is not repeated, and ``unsaid`` counts the
     findings of any month that it has left to this list.
     """
-    month = max((month for month in _built(found) if last is None or month <= last), default=None)
+    month = latest_month(p for p in found.manifest.entries if last is None or p[1] <= last)
     if month is None:
         return []
     with open_catalog(found.home) as connection:
@@ -77,10 +78,6 @@ def findings_in_brief(found: Survey, last: int | None, whole: bool, said: Sequen
     if damaged:
         lines.append("Restatements of closed months are not listed, since a file of a close is damaged or missing.")
     return lines
-
-
-def _built(found: Survey) -> list[int]:
-    return [month for name, month in found.manifest.entries if name in found.graph and found.graph[name].compute]
 
 
 def _count(tables: Sequence[object]) -> str:

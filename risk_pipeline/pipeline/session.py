@@ -49,6 +49,7 @@ class Session:
         self._inputs = input_entries(self._scan, self.manifest.folder)
         self._builder = Builder(self.manifest, self.planner, self._inputs, found.run_jobs, found.scratch)
         self._said: set[str] = set()
+        self._unfinished = [p for p, entry in self.manifest.entries.items() if entry.built >= self.manifest.generation]
         name_closed_catalogs(self.manifest)
         note_lost_closes(found)
         keep_seals(self.manifest)
@@ -80,6 +81,7 @@ class Session:
 
     def finish(self) -> None:
         """Removes what is no longer called for, publishes, and deletes files that have long been superseded."""
+        self._settle_unfinished()
         manifest, surplus = self.manifest, self.planner.surplus(self.survey.graph.tables)
         for message in lost_history(self.survey, surplus):
             self._say(message)
@@ -132,6 +134,29 @@ class Session:
     def require_published(self) -> None:
         if self.manifest.records("state").get("unpublished"):
             raise BadInputError("A run has not finished. Use `risk-pipeline run` first.")
+
+    def _settle_unfinished(self) -> None:
+        """Readers must not get what an unfinished run built from settings or inputs that have changed again since."""
+        graph, manifest = self.survey.graph, self.manifest
+
+        def needs(partitions: Iterable[Partition]) -> dict[Table, list[int]]:
+            wanted: dict[Table, list[int]] = {}
+            for name, month in partitions:
+                wanted.setdefault(graph[name], []).append(month)
+            return self.planner.needs(graph.tables, wanted)
+
+        def outdated() -> list[Partition]:
+            unseen = [p for p in self._unfinished if p[0] in graph and manifest.entries[p].changed > manifest.published]
+            return sorted(self.due(needs(unseen)).keys() & unseen)
+
+        if replacing := [p for p in outdated() if manifest.entries[p].created <= manifest.published]:
+            months = describe_months((month for _, month in replacing), 3)
+            self.listener.note(
+                f"A run that did not finish left rows of {months} that are out of date. Rebuilding them."
+            )
+            self.build(needs(replacing))
+        manifest.commit(dict.fromkeys(outdated()))
+        self._unfinished = []
 
     def _read_by(self, due: Iterable[Partition], forced: Collection[int]) -> list[Entry]:
         """What is stored of their upstream, and will not be written anew in any case."""

@@ -24,6 +24,11 @@ _CHARGES = f"""
         round(opening - lag(closing) OVER (ORDER BY reporting_date), 2) AS correction
     FROM booked QUALIFY correction IS NOT NULL ORDER BY 1
 """
+KEPT_CHARGES = f"""
+    SELECT month_index(reporting_date) AS month, closing - opening AS change, used, exchange, 0 AS correction
+    FROM (SELECT reporting_date, {_BALANCES} FROM ecl_movements GROUP BY 1)
+"""
+"""Of each month that the catalog of a close shows."""
 _CORRECTED = ("correction", "corrections")
 """In total, and by entity. The journal alone knows these, even of the report's own month."""
 

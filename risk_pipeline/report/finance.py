@@ -1,9 +1,11 @@
 """The workbook's sheets for finance: the month's journal, and the IFRS 7 notes of the year so far, by legal entity."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+
+import duckdb
 
 from risk_pipeline.errors import BadInputError, PipelineError
 from risk_pipeline.finance.journal import CHARGE, read_journal
@@ -13,8 +15,11 @@ from risk_pipeline.finance.notes import read_notes
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months
 from risk_pipeline.report.blocks import Block, Row, Section, table
+from risk_pipeline.report.charge import KEPT_CHARGES
 from risk_pipeline.report.formats import CENTS, MONEY, SHARE, TEXT
+from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.closes import Close, closes
+from risk_pipeline.warehouse.duck import named_rows
 from risk_pipeline.warehouse.manifest import Manifest
 
 
@@ -37,15 +42,28 @@ def finance_section(home: Home, month: int, close: Close | None) -> Section:
 def posted_charges(home: Home, month: int, close: Close | None) -> dict[int, Row]:
     """For ``Source``: the parts of each month's charge, as the journals that lead to this one have posted them."""
     manifest, journals = Manifest(home.warehouse, entries=False), []
+    known = [one for one in closes(manifest) if close is None or one.logged <= close.logged]
     with suppress(PipelineError):  # the workbook says why a journal is left out
-        known = [one for one in closes(manifest) if close is None or one.logged <= close.logged]
         later = posted_by(manifest, month)
         if holder := later if later in known else close:
             journals += journals_up_to(manifest, holder, known)
         elif last := last_booked(manifest, month):
             journals += journals_up_to(manifest, last)
             journals.append(read_journal(home, month))
-    return {one: _charged(journal, one) for journal in journals for one in journal.movements}
+    posted = {one: _charged(journal, one) for journal in journals for one in journal.movements}
+    return (_before_the_ledger(home, month, known) if journals else {}) | posted
+
+
+def _before_the_ledger(home: Home, month: int, known: Sequence[Close]) -> dict[int, Row]:
+    """The months up to the first close, as it kept them. A later journal charges any restatement of them."""
+    first = min(known, key=lambda close: (close.logged, close.month))
+    first = [close for close in known if close.month == first.month][-1]
+    if first.month < month:
+        with suppress(PipelineError, duckdb.Error), open_catalog(home, first.month, first.number) as connection:
+            return {
+                row.pop("month"): row for row in named_rows(connection, KEPT_CHARGES) if row["month"] <= first.month
+            }
+    return {}
 
 
 def _charged(journal: Journal, month: int) -> Row:

@@ -22,7 +22,7 @@ from risk_pipeline.report.svg import render_plot
 from risk_pipeline.report.terms import Glossary
 
 
-def render_page(contents: Contents, files: Sequence[str] = ("tables.xlsx",), options: str = "") -> str:
+def render_page(contents: Contents, files: Sequence[str], options: str, edition: str) -> str:
     """``files`` lie beside it, and ``options`` make ``explain`` read the same figures as the page."""
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
@@ -42,6 +42,7 @@ def render_page(contents: Contents, files: Sequence[str] = ("tables.xlsx",), opt
         "month_name": month_name,
         "files": files,
         "options": options,
+        "edition": edition,
         "links": links,
         "names": contents.names,
         "new_terms": Glossary(contents.terms).new_in,

@@ -17,6 +17,7 @@ from risk_pipeline.months import describe_months, month_label, month_of
 from risk_pipeline.report.attention import REOPENED, STALE
 from risk_pipeline.report.blocks import Row
 from risk_pipeline.report.contents import gather
+from risk_pipeline.report.editions import EXTRACTS, edition, latest_month
 from risk_pipeline.report.finance import finance_section, posted_charges
 from risk_pipeline.report.page import render_page
 from risk_pipeline.report.returns import write_returns
@@ -49,7 +50,8 @@ def write_report(
     ``notices`` say why the figures may be out of date, and ``packs`` are those of ``pipeline.pack``. The report of a
     close that no longer stands goes to a folder of its own, such as ``reports/YYYY-MM-close-1``.
     """
-    close = find_close(Manifest(home.warehouse, entries=False), month, close_number) if closed else None
+    manifest = Manifest(home.warehouse, entries=False)
+    close = find_close(manifest, month, close_number) if closed else None
     reopened = close is not None and not close.standing
     if close and reopened:
         notices = [f"This is close {close.number} of the month. It was reopened, so these figures no longer stand."]
@@ -66,7 +68,8 @@ def write_report(
     folder = home.reports / (close.name if close and reopened else month_label(month))
     options = month_options(month, close)
     files = {"tables.xlsx": render_workbook(replace(contents, sections=[*contents.sections, *finance]))} | returns
-    _replace(folder, files | {"index.html": render_page(contents, list(files), options).encode()})
+    page = render_page(contents, list(files), options, edition(manifest, close))
+    _replace(folder, files | {"index.html": page.encode()})
     if not returns:
         (folder / _RETURNS).unlink(missing_ok=True)
     return folder / "index.html"
@@ -95,17 +98,15 @@ def _within_limits(connection: Connection) -> Iterator[None]:
 
 def _built_month(connection: Connection, month: int | None) -> int:
     partitions = "SELECT table_name, reporting_date FROM warehouse.meta.partitions WHERE closed_month IS NULL"
-    found = connection.execute(partitions).fetchall()
-    built = {month_of(day) for table, day in found if table not in INPUTS}
-    if not built:
+    found = [(table, month_of(day)) for table, day in connection.execute(partitions).fetchall()]
+    built, latest = {one for table, one in found if table not in INPUTS}, latest_month(found)
+    if latest is None:
         raise BadInputError("Nothing is built yet. Build it with `risk-pipeline run`.")
     if month is None or month in built:
-        return max(built) if month is None else month
+        return latest if month is None else month
     # A home with workouts alone has rows only once a year. Its other months show the estimate that they use.
     source = Source(connection, month)
-    monthly = {"obligors", "facilities", "bond_positions"}.intersection(
-        row["input"] for row in source.meta("input_files")
-    )
+    monthly = EXTRACTS.intersection(row["input"] for row in source.meta("input_files"))
     if not monthly and source.estimates and built.issuperset(source.estimates.values()):
         return month
     raise BadInputError(

@@ -101,3 +101,15 @@ def test_the_report_names_the_part_of_the_exposure_that_moved(tmp_path):
         "longer": "a new maturity date",
         "gone": "partly written off, and the rest repaid or cancelled",
     }
+
+
+def test_a_restatement_from_before_the_first_close_is_charged_once(tmp_path):
+    """The provision of 50 turns out to have been 60 since February, and March was the first month to be closed."""
+    build(home := tape(tmp_path, life("a", {}, {}, {}, {}, **BAD)))
+    close_month(home, parse_month("2024-03"))
+    write_input(home, "facilities", life("a", {}, *[{"lgd": 0.6}] * 3, **BAD))
+    build(home)
+    live = Report(home, "2024-04").sheet("charge_by_month")
+    close_month(home, parse_month("2024-04"))
+    assert [row["Charge"] for row in live[:-1]] == [0, 0, 10]
+    assert Report(home, "2024-04", closed=True).sheet("charge_by_month") == live

@@ -136,3 +136,23 @@ def test_a_table_that_exits_fails_the_run(tiny_bank):
     )
     set_setting(tiny_bank, "warehouse.modules", ["exiting_tables"])
     assert "mine, 2015-01: SystemExit" in cli("run", home=tiny_bank, status=1).stderr
+
+
+def test_a_run_of_other_tables_publishes_nothing_that_was_built_under_a_withdrawn_setting(three_loans):
+    build(home := three_loans, "ecl")
+    before, settings = rows(home, "FROM ecl ORDER BY ALL"), home.settings_file.read_text()
+    set_setting(home, "ecl.lgd_shift", 0.1)
+    with failing("session.publish"), pytest.raises(OSError, match="No space"):
+        build(home, "ecl", "stage_transfers")
+    home.settings_file.write_text(settings)
+    build(home, "exposures")
+    assert rows(home, "FROM ecl ORDER BY ALL") == before
+    assert not rows(home, "FROM meta.partitions WHERE stale_reason IS NOT NULL")
+
+
+def test_status_has_one_line_for_the_months_that_are_stale_for_a_like_reason(three_loans):
+    build(home := three_loans)
+    set_setting(home, "ecl.lgd_shift", 0.1)
+    build(home, "ecl")
+    (line,) = [line for line in cli("status", home=home).stdout.splitlines() if line.startswith("capital ")]
+    assert "ecl changed in that month" in line

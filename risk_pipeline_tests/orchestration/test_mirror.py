@@ -1,17 +1,22 @@
 """Dagster's record against ``status``, in runs without a daemon."""
 
 import json
+import sys
 
 import dagster as dg
 import pytest
 
 from risk_pipeline.cli.run import bring_up_to_date
 from risk_pipeline.errors import BadInputError, PipelineError
+from risk_pipeline.months import parse_month
+from risk_pipeline.orchestration.automation import files_stamp
 from risk_pipeline.orchestration.graph import build_definitions
 from risk_pipeline.orchestration.instance import open_instance
+from risk_pipeline.pipeline.close import close_month
 from risk_pipeline.pipeline.listener import Listener
 from risk_pipeline.pipeline.session import Session
-from risk_pipeline_tests.kit import build, cli, copy_home, rows, states
+from risk_pipeline.report.write import write_report
+from risk_pipeline_tests.kit import build, cli, copy_home, make_home, rows, states
 from risk_pipeline_tests.shown import (
     MONTHS,
     assert_agrees,
@@ -197,3 +202,26 @@ def test_a_copied_home_keeps_its_history_to_itself(shown_bank, instance, tmp_pat
         other.report_runless_asset_event(dg.AssetMaterialization("probe", partition=LAST))
         assert other.get_materialized_partitions(dg.AssetKey("probe")) == {LAST}
     assert not instance.get_materialized_partitions(dg.AssetKey("probe"))
+
+
+def test_a_live_report_goes_stale_with_its_figures_and_a_run_leaves_that_of_a_close(shown_bank, instance):
+    close_month(shown_bank, parse_month(LAST), allow_unassessed=True)
+    write_report(shown_bank, parse_month(MONTHS[1]))
+    kept = (page := write_report(shown_bank, closed=True)).read_bytes()
+    worsen_pds(shown_bank, MONTHS[1])
+    bring_up_to_date(shown_bank, report=True)
+    assert page.read_bytes() == kept
+    definitions = build_definitions(shown_bank)
+    assert look(instance, definitions) == f"The warehouse is up to date. The report of {MONTHS[1]} is not."
+    assert shown(instance, definitions).not_current == {("report", MONTHS[1])}
+    assert materialize(instance, definitions, MONTHS[1], MONTHS[1], "report").success
+    assert not shown(instance, definitions).not_current
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux tells whether a file is open for writing.")
+def test_the_sensor_notices_that_a_file_was_closed_long_after_its_last_write(tmp_path):
+    home = make_home(tmp_path, "")
+    home.inputs.mkdir(exist_ok=True)
+    with (home.inputs / "facilities.csv").open("w"):
+        while_open = files_stamp(home)
+    assert while_open != files_stamp(home) == files_stamp(home)
