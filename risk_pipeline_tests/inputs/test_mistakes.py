@@ -330,3 +330,30 @@ def test_own_curves_older_than_the_book_are_checked_for_their_grades_and_their_n
     with survey(make_home(tmp_path, SETTINGS, facilities=loans(), pd_curves=given)) as surveyed:
         said = " ".join(surveyed.warnings)
     assert "for 'sme' lacks C2" in said and "the scenario 'base' is not the 'Base'" in said
+
+
+@pytest.mark.parametrize(
+    ("reporting", "currency", "rate", "wrong"),
+    [
+        ("HUF", "EUR", 400, True),
+        ("HUF", "EUR", 1 / 400, False),
+        ("PLN", "usd", 3.6, True),
+        ("PLN", "USD", 1 / 3.6, False),
+        ("EUR", "JPY", 1 / 170, True),
+        ("EUR", "USD", 1.6, False),
+        ("EUR", "XXX", 0.001, False),
+    ],
+)
+def test_an_exchange_rate_that_is_upside_down_in_every_month(tmp_path, reporting, currency, rate, wrong):
+    rates = [{"date": day, "currency": currency, "rate": rate} for day in (NOVEMBER, DECEMBER)]
+    home = make_home(tmp_path, f'currency = "{reporting}"\n{SETTINGS}', facilities=loans(), fx_rates=rates)
+    assert found(home) == [("plausible_units", "fx_rates", "rate", "2024-12", 12_000)] * wrong
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "wrong"), [("guarantee", 0.8, True), ("guarantee", 80, False), ("cash", 1, False)]
+)
+def test_security_that_is_no_amount(tmp_path, kind, value, wrong):
+    item = {"reporting_date": DECEMBER, "collateral_id": "k", "facility_id": "L000", "kind": kind, "value": value}
+    home = make_home(tmp_path, SETTINGS, facilities=loans(months=[DECEMBER]), collateral=[item])
+    assert found(home) == [("plausible_units", "collateral", "value", "2024-12", 12_000)] * wrong

@@ -16,6 +16,7 @@ SELECT
         ', ',
         CASE WHEN given_sector IS NULL THEN 'sector' END,
         CASE WHEN turnover IS NULL AND asset_class = 'corporate' AND sector = 'non_financial' THEN 'turnover' END,
+        CASE WHEN has_unread_rating AND sector <> 'household' THEN 'external_rating' END,
         CASE WHEN borrower_class = 'government' AND length(country) IS DISTINCT FROM 2 AND borrower_weight > 0
             THEN 'country'
         END,

@@ -35,13 +35,15 @@ _STORED = [name for name in FIELDS if name != "expected_loss_rate"]
 _MISFITS = sql_file("misfits.sql")
 _NO_TURNOVER = """
     SELECT format(
-        '{:,} firms, such as {}, with {:,.0f} of exposure, have a turnover of 0 and so count as small. Leave it empty '
-        || 'if it is not known.', count(*), min(obligor_id), money_sum(ead)
+        '{:,} firms, such as {}, with {:,.0f} of exposure, count as small by a turnover of under 2% of what they owe. '
+        || 'Is it in thousands, or a 0 for one that is not known?',
+        count(*), min(obligor_id), money_sum(ead)
     ), money_sum(ead) AS amount
     FROM (
         SELECT obligor_id, money_sum(ead) AS ead FROM capital
-        WHERE turnover = 0 AND sector IN ('non_financial', 'other_financial') AND status = 'performing'
-        GROUP BY obligor_id HAVING money_sum(drawn) > $capital.retail_limit
+        WHERE turnover <= $capital.sme_turnover AND sector IN ('non_financial', 'other_financial')
+            AND status = 'performing'
+        GROUP BY obligor_id HAVING money_sum(drawn) > greatest($capital.retail_limit, 50 * max(turnover))
     )
     HAVING count(*) > 0
 """
@@ -167,12 +169,12 @@ def _field(name: str) -> str:
         ),
         Check(
             "small_firms_have_a_turnover",
-            "No firm that owes more than the retail limit has a turnover of 0, which often stands for an unknown one.",
+            "No small firm owes more than the retail limit and more than fifty times its turnover.",
             _NO_TURNOVER,
             concern=Concern(
                 "medium",
-                "Some firms get the relief for small businesses on a turnover of 0",
-                "Give their turnover, or leave it empty if it is not known. The true capital required can be higher.",
+                "Some firms get the relief for small businesses on a turnover that is tiny beside their debt",
+                "Give it in the reporting currency, or leave it empty. The true capital required can be higher.",
                 mistake=True,
             ),
         ),

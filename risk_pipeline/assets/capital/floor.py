@@ -5,7 +5,7 @@ from risk_pipeline.assets.capital.totals import capital_by_entity
 from risk_pipeline.assets.columns import NOTE
 from risk_pipeline.assets.inputs import facility_months
 from risk_pipeline.warehouse.build import Build, Query
-from risk_pipeline.warehouse.schema import flag, number
+from risk_pipeline.warehouse.schema import Concern, flag, number
 from risk_pipeline.warehouse.sql import sql_file
 from risk_pipeline.warehouse.table import Headline, table
 from risk_pipeline.warehouse.windows import same_month
@@ -39,4 +39,15 @@ def output_floor(build: Build) -> Query:
     """The bank's total RWA, held to a share of what the standardised approaches give (CRR articles 92 and 465)."""
     settings, share = build.settings.capital, floor_share_in_force(build)
     other = settings.other_standardised_rwa
+    if share and other is not None and other < (settings.other_rwa or 0):
+        build.warn(
+            "capital.other_standardised_rwa is below capital.other_rwa, which lowers the floor.",
+            Concern(
+                "high",
+                "The other risks weigh less without internal models than with them",
+                "If other_rwa has risen, as for operational risk, raise other_standardised_rwa by the same amount.",
+                mistake=True,
+            ),
+            amount=(settings.other_rwa or 0) - other,
+        )
     return build.query(_FLOOR, share=share, other_standardised=settings.other_rwa if other is None else other)

@@ -36,6 +36,23 @@ _NOT_IN_DEFAULT = """
     WHERE regime = 'crr3' AND capital.status = 'performing' AND non_performing_since IS NOT NULL
     HAVING count(*) > 0
 """
+_DATED_LATE = """
+    SELECT format(
+        '{:,} facilities, such as {}, were in default before their non_performing_since, by the earlier extracts or '
+        || 'by their days past due. Their minimum cover counts from the later date.', count(*), min(facility_id)
+    ), money_sum(n.exposure) AS amount
+    FROM npe_coverage AS n
+    JOIN (FROM facilities WHERE non_performing_since > origination_date) AS given USING (facility_id)
+    JOIN (
+        SELECT obligor_id, max(reporting_date) AS seen_on FROM status_changes
+        WHERE coalesce(previous_status, 'performing') = 'performing' GROUP BY obligor_id
+    ) AS entries ON entries.obligor_id = n.obligor_id
+    WHERE NOT exempt AND (
+        given.non_performing_since > greatest(seen_on, last_day(origination_date))
+        OR given.days_past_due > n.reporting_date - given.non_performing_since + 365
+    )
+    HAVING count(*) > 0
+"""
 
 
 def _months_of_the_rule(calendar: Calendar) -> list[int]:
@@ -76,6 +93,17 @@ def _months_of_the_rule(calendar: Calendar) -> list[int]:
                 "medium",
                 "Some performing loans are dated as non-performing",
                 "Give them a status of default, or remove the date.",
+                mistake=True,
+            ),
+        ),
+        Check(
+            "dates_are_those_of_the_first_default",
+            "No non_performing_since is later than the extracts show the default to be, or than a year of arrears.",
+            _DATED_LATE,
+            concern=Concern(
+                "high",
+                "Some defaults are dated later than they began, which lowers the minimum cover",
+                "Give the day on which the loan first became non-performing, not that of its last change of status.",
                 mistake=True,
             ),
         ),

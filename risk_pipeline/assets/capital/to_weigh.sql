@@ -5,6 +5,7 @@ WITH described AS (
     SELECT
         obligor_id, ($by_prudence)[min(list_position($by_prudence, ($sector)::VARCHAR))] AS sector,
         max(nullif(($step)::INTEGER, $unrated)) AS quality_step,
+        bool_or(external_rating IS NOT NULL AND ($step) IS NULL) AS has_unread_rating,
         CASE WHEN upper(min(country)) = upper(max(country)) THEN min(country) END AS country,
         max(institution_grade) AS institution_grade, bool_or(large_financial) AS large_financial
     FROM $borrowers
@@ -68,7 +69,8 @@ SELECT
     END AS own_factor,
     b.sector AS given_sector,
     coalesce(b.sector, if(f.asset_class = 'corporate' OR o.turnover > 0, 'non_financial', 'household')) AS sector,
-    b.quality_step, b.institution_grade, b.country, coalesce(b.large_financial, false) AS large_financial,
+    b.quality_step, b.has_unread_rating, b.institution_grade, b.country,
+    coalesce(b.large_financial, false) AS large_financial,
     b.large_financial AS given_large_financial,
     $domestic AS domestic,
     f.currency <> $currency AND given.hedged IS NOT true AS unhedged,

@@ -1,6 +1,16 @@
 """The everyday mistakes of a month end. What cannot be right is a problem, and the rest are findings."""
 
-from risk_pipeline.inputs.mistakes import agreement, changes, curves, dates, names, proportions, repeats, units
+from risk_pipeline.inputs.mistakes import (
+    agreement,
+    changes,
+    curves,
+    dates,
+    exchange,
+    names,
+    proportions,
+    repeats,
+    units,
+)
 
-_KINDS = (repeats, agreement, changes, proportions, units, curves, names, dates)
+_KINDS = (repeats, agreement, changes, proportions, units, exchange, curves, names, dates)
 RULES = [rule for kind in _KINDS for rule in kind.RULES]

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 
 from risk_pipeline.inputs.findings import Finding
-from risk_pipeline.inputs.mistakes.stakes import latest_stake, setting_of, stake_of
+from risk_pipeline.inputs.mistakes.stakes import latest_stake, setting_of, stake_of, with_stakes
 from risk_pipeline.inputs.spec import InputSpec, Rule, rule
 from risk_pipeline.inputs.specs import INPUTS, bonds, models
-from risk_pipeline.inputs.specs.currencies import FX_RATES, MONTH_RATES
+from risk_pipeline.inputs.specs.collateral import COLLATERAL
+from risk_pipeline.inputs.specs.currencies import FX_RATES
 from risk_pipeline.inputs.specs.loans import FACILITIES, OBLIGORS
 from risk_pipeline.inputs.specs.provisions import MACRO, MACRO_SCENARIOS
 from risk_pipeline.inputs.specs.workouts import WORKOUT_FLOWS, WORKOUTS
@@ -27,6 +28,8 @@ _BY_MONTH = ("obligors", "bond_positions")
 """Of the inputs without a currency, those that are judged a month at a time."""
 _MOST_RECOVERED, _LEAST_MOVED = 3, 0.015
 """Times the exposure."""
+_LEAST_SECURITY = 0.01
+"""Times the median loan."""
 
 
 def amounts_are_in_the_reporting_currency(spec: InputSpec, build: Build) -> Iterator[Finding]:
@@ -166,22 +169,31 @@ def parameters_keep_their_scale(spec: InputSpec, book: InputSpec, build: Build) 
             yield Finding("same_scale", spec.name, column, month, what, latest_stake(build, book))
 
 
-@rule(FACILITIES, FX_RATES, monthly=True, by_row=True, looks_back=True)
-def exchange_rates_are_steady(build: Build) -> Iterator[Finding]:
-    for month, currency, before, now, drawn in build.rows(f"""
-        WITH rates AS ({MONTH_RATES})
-        SELECT month_index(new.reporting_date), new.currency, old.rate, new.rate, money_sum(drawn)
-        FROM rates AS new
-        JOIN rates AS old
-            ON old.currency = new.currency AND month_index(old.reporting_date) = month_index(new.reporting_date) - 1
-        JOIN facilities AS f ON f.reporting_date = new.reporting_date AND upper(f.currency) = new.currency
-        WHERE abs(new.rate - old.rate) > $quality.drawn_jump * least(old.rate, new.rate)
-        GROUP BY ALL ORDER BY ALL
-    """):
-        what = (
-            f"the rate of {currency} jumped from {before:g} to {now:g}. It is its units for one of the reporting one."
+@rule(COLLATERAL, FACILITIES, also=[FX_RATES], monthly=True, by_row=True)
+def security_is_an_amount(build: Build) -> Iterator[Finding]:
+    """A house or a guarantee is seldom a trifle beside the loans, whereas cash can be."""
+    for month, kind, value, drawn, book in build.rows(
+        """
+        SELECT month_index(reporting_date), kind, value, drawn, book
+        FROM (
+            SELECT reporting_date, kind, median(stake) AS value FROM $collateral
+            WHERE value > 0 AND (kind = 'guarantee' OR kind LIKE '%property') GROUP BY ALL
         )
-        yield Finding("no_jump", FX_RATES.name, "rate", month, what, round(abs(drawn / now - drawn / before), 2))
+        JOIN (
+            SELECT reporting_date, median(stake) AS drawn, money_sum(stake) AS book FROM $facilities
+            WHERE drawn > 0 GROUP BY ALL
+        ) USING (reporting_date)
+        WHERE value < $least * drawn ORDER BY ALL
+        """,
+        collateral=with_stakes(build, COLLATERAL),
+        facilities=with_stakes(build, FACILITIES),
+        least=_LEAST_SECURITY,
+    ):
+        what = (
+            f"the usual value of the kind {kind} is {value:,.2f}, and the usual loan is {drawn:,.0f}. It must be an "
+            f"amount, and not a percentage. If it is in thousands, scale {setting_of(COLLATERAL)} converts it."
+        )
+        yield Finding("plausible_units", COLLATERAL.name, "value", month, what, book)
 
 
 @rule(MACRO, also=[MACRO_SCENARIOS, FACILITIES])
@@ -252,6 +264,6 @@ RULES = [
     ),
     positions_are_amounts,
     flows_fit_their_exposure,
-    exchange_rates_are_steady,
+    security_is_an_amount,
     series_keep_their_scale,
 ]

@@ -13,7 +13,10 @@ SOVEREIGNS = ("central_bank", "government")
 FINANCIALS = ("credit_institution", "other_financial")
 BORROWER_CLASSES = ("government", "institution", "corporate", "retail")
 STANDARDISED_CLASSES = (*BORROWER_CLASSES, "residential_property", "commercial_property", "default")
-MAY_UNDERSTATE = ("sector", "turnover", "large_financial", "commitment", "revolving", "ccf", "provision")
+MAY_UNDERSTATE = (
+    *("sector", "turnover", "large_financial", "external_rating", "guarantor_sector"),
+    *("commitment", "revolving", "ccf", "provision"),
+)
 """The input columns without which a rule takes the usual case, and not the worst."""
 
 # 111 and annex I: the share of an undrawn limit that counts as exposure.

@@ -114,7 +114,7 @@ def regimes_compared(source: Source) -> Block:
     )
     return Block(
         "The performing book under each regime",
-        f"{_as_of(source, 'capital_regimes')} The regime in force is in bold. "
+        f"{_as_of(source, 'capital_regimes')} The regime that was in force then is in bold. "
         "The three earliest charge capital for expected loss too, in part or in full.",
         table(rows, regime=("Regime", CODE), **_COLUMNS),
     )

@@ -185,3 +185,29 @@ def test_a_default_at_the_lgd_of_performing_loans_fails_a_check(tmp_path):
     build(home := bank(tmp_path, "advanced", loans, lgd_parameters=given), "ecl")
     failed = "SELECT subject, amount FROM meta.warnings WHERE check_name = 'defaults_have_a_loss_rate_of_default'"
     assert rows(home, failed) == [("S", 1e6)]
+
+
+def test_a_date_of_default_that_is_too_late_fails_a_check(tmp_path):
+    """a's date moves during its default, b's is later than its arrears, and c's is sound."""
+    dates = {"a": ["2023-06-01", "2026-01-15"], "b": ["2025-11-01"] * 2, "c": ["2023-06-01"] * 2}
+    loans = [
+        loan(n, name, status="bad_loan", non_performing_since=day, days_past_due=1000 * (name != "a"))
+        for name, days in dates.items()
+        for n, day in enumerate(days)
+    ]
+    build(home := bank(tmp_path, "standardised", loans), "npe_coverage")
+    failed = "SELECT amount FROM meta.warnings WHERE check_name = 'dates_are_those_of_the_first_default'"
+    assert rows(home, failed + " ORDER BY reporting_date") == [(1e6,), (2e6,)]
+
+
+def test_what_can_understate_the_floor_is_not_called_prudent(tmp_path):
+    loans = [loan(0, name, external_rating=name) for name in ("plB", "huCCC", "B+")]
+    loans += [loan(0, "thousands", turnover=300e3, drawn=20e6), loan(0, "owner")]
+    first = "[capital]\nother_rwa = 50e6\nother_standardised_rwa = 30e6\n"
+    items = [guarantee("owner", guarantor_sector=None, guarantor_pd=0.001)]
+    build(home := bank(tmp_path, "foundation", loans, first, collateral=items), "output_floor")
+    said = rows(home, "SELECT check_name, message, amount FROM meta.warnings WHERE table_name <> 'facilities'")
+    usual = next(message for check, message, _ in said if check == "assumes_no_usual_case")
+    assert "external_rating (2,000,000 of" in usual and "guarantor_sector (1,000,000 of" in usual
+    assert {amount for check, _, amount in said if check == "small_firms_have_a_turnover"} == {20e6}
+    assert {amount for _, message, amount in said if "is below capital.other_rwa" in message} == {20e6}
