@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from risk_pipeline.errors import BadInputError, did_you_mean
-from risk_pipeline.finance.cents import as_decimal
 from risk_pipeline.finance.ledger import (
+    CHARGE,
     Journal,
     Line,
     Posting,
@@ -23,20 +23,19 @@ from risk_pipeline.finance.movements import (
     LINES,
     PROCEEDS,
     PROVISION,
-    Balances,
     Movements,
     read_months,
 )
+from risk_pipeline.finance.remarks import about_other_closes, before_the_ledger, events_before_the_ledger, not_as_posted
 from risk_pipeline.finance.tables import MOVEMENTS, TRANSFERS, States, Tables
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months, month_label
 from risk_pipeline.settings import load_settings
 from risk_pipeline.settings.ledger import ACCOUNTS, Accounts
 from risk_pipeline.warehouse.catalog import open_catalog
-from risk_pipeline.warehouse.closes import closes, find_close
+from risk_pipeline.warehouse.closes import find_close
 from risk_pipeline.warehouse.manifest import Manifest
 
-CHARGE = "impairment_charge"
 _AGAINST = {"foreign_exchange": "fx_result", "sales": "sale_result"}
 """The account that balances a cause, where it is not the impairment charge."""
 _DERECOGNISED = {GROSS: "loans", PROCEEDS: "cash"}
@@ -51,7 +50,7 @@ def read_journal(
     manifest = Manifest(home.warehouse, entries=False)
     if closed:
         kept = kept_journal(manifest, find_close(manifest, month, number))
-        return replace(kept, remarks=list(_before_the_ledger(manifest, kept)))
+        return replace(kept, remarks=list(before_the_ledger(manifest, kept)))
     with open_catalog(home) as connection:
         tables, accounts = Tables.published(connection, states), load_settings(home.settings_file).ledger.accounts
         return work_out(home, manifest, tables, tables.latest() if month is None else month, accounts)
@@ -71,7 +70,7 @@ def work_out(home: Home, manifest: Manifest, tables: Tables, month: int, account
             f"The journal of {month_label(month)} is empty. That of {month_label(later.month)}, which is closed, has "
             "posted the month already, and the next one will post any correction."
         )
-        return Journal(month, month, {}, [], [], [remark])
+        return Journal(month, month, {}, [], [], [remark, *not_as_posted(tables, kept_journal(manifest, later), month)])
     months, last = months_to_post(manifest, month), last_booked(manifest, month)
     since = f", which opens from the close of {month_label(last.month)}" if last and len(months) > 1 else ""
     tables.require([MOVEMENTS, TRANSFERS], months, f"the journal of {month_label(month)}{since}")
@@ -84,7 +83,9 @@ def work_out(home: Home, manifest: Manifest, tables: Tables, month: int, account
         balances = movements[one].get("closing", {})
         postings += _postings(one, movements[one])
     journal = Journal(month, months[0] - 1, movements, postings, _lines(postings, accounts))
-    remarks += [*_before_the_ledger(manifest, journal), *_about_other_closes(manifest, journal)]
+    remarks += [*before_the_ledger(manifest, journal), *about_other_closes(manifest, journal)]
+    if booked and booked.journals and any(posting.cause == CORRECTION for posting in postings):
+        remarks += events_before_the_ledger(home, manifest, tables, booked.journals[0])
     remarks += _without_codes(postings, accounts)
     return replace(journal, remarks=remarks)
 
@@ -163,51 +164,3 @@ def _without_codes(postings: Sequence[Posting], accounts: Accounts) -> Iterator[
     lacking = {p.account for p in postings if accounts.code(p.account, p.entity, p.stage) is None}
     if lacking and accounts != Accounts():
         yield f"[ledger.accounts] has no code for some postings to {', '.join(sorted(lacking))}, which keep that name."
-
-
-def _before_the_ledger(manifest: Manifest, journal: Journal) -> Iterator[str]:
-    """The first month to be closed opened the ledger, with balances that hold all the months before it."""
-    made = closes(manifest)
-    first = next((c for c in made if c.standing and c.record.get("opens_ledger") and c.month > journal.month), None)
-    was_reopened = any(close.month == journal.month and not close.standing for close in made)
-    if first and journal.lines and not was_reopened:
-        yield (
-            f"{month_label(first.month)} was closed first, and opened the ledger with balances that hold "
-            f"{month_label(journal.month)} already. Do not post this journal on top of them."
-        )
-
-
-def _about_other_closes(manifest: Manifest, journal: Journal) -> Iterator[str]:
-    """Of the last close of each month that the journal posts, and of the one that opens from it."""
-    for close in {close.month: close for close in closes(manifest)}.values():
-        is_posted, follows = close.month in journal.movements, close.journal_opens_from == journal.month
-        if close.journal_opens_from is None and is_posted and close == last_booked(manifest, close.month + 1):
-            yield (
-                f"{month_label(close.month)} was closed without a journal, and this one is of today's figures. Do not "
-                "post it if the closed ones are booked: the next journal opens from those, and posts any difference."
-            )
-        if close.journal_opens_from in (None, close.month) or not (is_posted or (follows and close.standing)):
-            continue
-        label, kept = month_label(close.month), kept_journal(manifest, close)
-        if follows and (gap := _total(kept.opening) - _total(journal.closing)):
-            yield (
-                f"The closed {label} opens at {as_decimal(gap):+,} from this month's ECL. Unless it is reopened too, "
-                f"the journal of the next open month takes that up as a {CORRECTION}."
-            )
-        if is_posted and close.standing and kept.lines != journal.lines:
-            yield f"{label} is closed, with another journal than today's tables give. Post that one: add --closed."
-        if is_posted and not close.standing:
-            yield (
-                f"This journal replaces that of close {close.number} of {label}. If that one is in the ledger, take it "
-                f"out with `risk-pipeline journal --month {label} --close-number {close.number} --reverse`."
-            )
-            is_first = kept.opens_from == journal.opens_from and last_booked(manifest, journal.month) is None
-            if is_first and (moved := _total(journal.opening) - _total(kept.opening)):
-                yield (
-                    f"The ledger was opened from {month_label(kept.opens_from)}, which is not closed, and whose ECL "
-                    f"has moved by {as_decimal(moved):+,} since. No journal posts that: book it by hand."
-                )
-
-
-def _total(balances: Balances) -> int:
-    return sum(cents for place, cents in balances.items() if place.measure != GROSS)

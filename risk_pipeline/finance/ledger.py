@@ -16,6 +16,7 @@ from risk_pipeline.warehouse.closes import Close, closes, is_as_pinned
 from risk_pipeline.warehouse.manifest import Manifest
 from risk_pipeline.warehouse.sql import sql_file
 
+CHARGE = "impairment_charge"
 _AS_CLOSED = sql_file("as_closed.sql")
 
 

@@ -77,8 +77,10 @@ def _movements(home: Home, manifest: Manifest, tables: Tables, months: range, cl
             "not hold up-to-date movements of all those months. Start later, or leave out --closed."
         ) from error
     before, unposted = last_booked(manifest, months[0]), read_months(tables, others)
-    opens_as_booked = before and before.month == months[0] - 1 and months[0] in unposted
-    balances, found = booked_at(home, manifest, before).balances if before and opens_as_booked else None, []
+    opens_as_booked = before and before.month == months[0] - 1
+    balances = booked_at(home, manifest, before).balances if before and opens_as_booked else None
+    # The month before may have been closed again since the first of these was posted.
+    found: list[Movements] = [] if balances is None else [{"opening": balances}]
     for month in months:
         found.append(posted[month] if month in posted else unposted[month].in_cents(balances))
         if month in posted and month - 1 in unposted and month - 1 in closed_months(manifest):

@@ -49,7 +49,7 @@ def journal_of_a_close(session: Session, month: int, states: States) -> Journal 
         return None
     entries = _movements(session, months, states)
     with comparing(found) as connection:
-        for name in (MOVEMENTS, TRANSFERS) if months else ():
+        for name in (MOVEMENTS, TRANSFERS):
             own = {m: entry for (table, m), entry in entries.items() if table == name}
             files, usual = {m: [*map(Path, e.files)] for m, e in own.items()}, {m: e.usual for m, e in own.items()}
             rows = Upstream(found.graph[name].columns, files, usual=usual)

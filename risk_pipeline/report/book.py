@@ -8,7 +8,11 @@ from risk_pipeline.report.source import Source
 from risk_pipeline.warehouse.sql import Sql, sql_file
 
 _BOOK = sql_file("book.sql")
-_NO_EVENTS = "(SELECT '' AS facility_id, '' AS kind, 0 AS amount, 0 AS provision_used WHERE false)"
+_NO_EVENTS = "(SELECT '' AS facility_id, '' AS kind, 0 AS amount, 0 AS proceeds, 0 AS provision_used WHERE false)"
+_RENEWED = """
+    SELECT facility_id FROM $now.exposures AS now JOIN $last.exposures AS was USING (facility_id)
+    WHERE is_renewed(now.origination_date, was.origination_date, now.reporting_date)
+"""
 _KEYS = ("entity", "segment", "home_segment", "stage")
 
 
@@ -48,5 +52,6 @@ def read_book(source: Source) -> Book:
         "rwa_compared": compared and bool(source.months("now", "capital") and source.months("last", "capital")),
     }
     events = "$now.derecognition_results" if source.months("now", "derecognition_results") else _NO_EVENTS
-    found = source.row(_BOOK.replace("$events", events), **values)
+    renewed = _RENEWED if compared and source.months("last", "exposures") else "SELECT '' WHERE false"
+    found = source.row(_BOOK.replace("$events", events).replace("$renewed", renewed), **values)
     return Book(**{name: rows or [] for name, rows in found.items()})

@@ -1,6 +1,7 @@
 -- One row, with a list for each field of a Book.
 WITH events AS (
-    SELECT facility_id, sum(if(kind = 'write_off', amount, provision_used)) AS used FROM $events GROUP BY 1
+    SELECT facility_id, sum(if(kind = 'write_off', amount - proceeds, provision_used)) AS used
+    FROM $events GROUP BY 1
 ),
 
 loans AS MATERIALIZED (
@@ -14,7 +15,7 @@ loans AS MATERIALIZED (
         CASE WHEN $compared THEN coalesce(now.ecl, 0) - coalesce(was.ecl, 0) END AS change,
         weighed.ead AS capital_ead, weighed.rwa, weighed_before.rwa AS last_rwa,
         CASE WHEN $rwa_compared THEN coalesce(weighed.rwa, 0) - coalesce(weighed_before.rwa, 0) END AS rwa_change,
-        events.used
+        events.used, facility_id IN ($renewed) AS renewed
     FROM (SELECT facility_id, $entity AS entity, segment, home_segment, stage, ead, ecl FROM $now.ecl) AS now
     FULL JOIN (SELECT facility_id, $entity AS entity, segment, home_segment, stage, ead, ecl FROM $last.ecl) AS was
         USING (facility_id)
@@ -26,12 +27,23 @@ loans AS MATERIALIZED (
 -- A loan that has moved takes last month's figures from its old cell to its new one.
 moved AS (
     FROM loans
-    WHERE NOT is_new AND (entity, segment, home_segment, stage)
+    WHERE NOT (is_new OR renewed) AND (entity, segment, home_segment, stage)
         IS DISTINCT FROM (last_entity, last_segment, last_home_segment, last_stage)
 ),
 
+-- A renewed loan is two: the old one has left, with the month's events, and a new one has come.
 parts AS (
-    FROM loans
+    FROM loans WHERE NOT renewed
+    UNION ALL BY NAME
+    SELECT
+        entity, segment, home_segment, stage, exposure, ecl, coalesce(ecl, 0) AS change, capital_ead, rwa,
+        CASE WHEN $rwa_compared THEN coalesce(rwa, 0) END AS rwa_change
+    FROM loans WHERE renewed
+    UNION ALL BY NAME
+    SELECT
+        last_entity AS entity, last_segment AS segment, last_home_segment AS home_segment, last_stage AS stage,
+        -last_ecl AS change, CASE WHEN $rwa_compared THEN -last_rwa END AS rwa_change, used
+    FROM loans WHERE renewed
     UNION ALL BY NAME
     SELECT entity, segment, home_segment, stage, last_ecl AS moved_ecl, last_rwa AS moved_rwa FROM moved
     UNION ALL BY NAME

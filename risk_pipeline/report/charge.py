@@ -13,9 +13,12 @@ _BALANCES = """
     money_sum(CASE movement WHEN 'write_offs' THEN -exposure WHEN 'sales' THEN -amount ELSE 0 END) AS used,
     money_sum(if(movement = 'foreign_exchange', -amount, 0)) AS exchange
 """
-_CHARGES = f"""
-    WITH today AS (SELECT reporting_date, {_BALANCES} FROM $past.ecl_movements GROUP BY 1),
-    kept AS (SELECT reporting_date, {_BALANCES} FROM $closed_past.ecl_movements GROUP BY 1),
+_PROCEEDS = """
+    UNION ALL BY NAME
+    SELECT reporting_date, movement, proceeds AS exposure FROM ${}.ecl_movements_by_entity WHERE movement = 'write_offs'
+"""
+_CHARGES = """
+    WITH today AS ({today}), kept AS ({kept}),
     booked AS (
         FROM kept SEMI JOIN today USING (reporting_date) UNION ALL FROM today ANTI JOIN kept USING (reporting_date)
     )
@@ -24,11 +27,6 @@ _CHARGES = f"""
         round(opening - lag(closing) OVER (ORDER BY reporting_date), 2) AS correction
     FROM booked QUALIFY correction IS NOT NULL ORDER BY 1
 """
-KEPT_CHARGES = f"""
-    SELECT month_index(reporting_date) AS month, closing - opening AS change, used, exchange, 0 AS correction
-    FROM (SELECT reporting_date, {_BALANCES} FROM ecl_movements GROUP BY 1)
-"""
-"""Of each month that the catalog of a close shows."""
 _CORRECTED = ("correction", "corrections")
 """In total, and by entity. The journal alone knows these, even of the report's own month."""
 
@@ -36,16 +34,31 @@ _CORRECTED = ("correction", "corrections")
 def read_charges(source: Source) -> list[Row]:
     """Each month's charge, but for the first, whose provisions all count as new. Use ``source.once``.
 
-    What is written off is a cost, whether or not it was provided for. What a sale gains or loses is not. An earlier
+    What is written off, less its proceeds, is a cost. What a sale gains or loses is not. An earlier
     month has the figures that were posted, or else closed, so that a restatement is charged later, as in the journal.
     """
-    rows = source.rows(_CHARGES)
+    rows = source.rows(_CHARGES.format(today=_balances(source, "past"), kept=_balances(source, "closed_past")))
     for row in rows:
         posted = source.posted_charges.get(month := month_of(row["reporting_date"]), {})
         row |= {name: amount for name, amount in posted.items() if month < source.month or name in _CORRECTED}
         row["charge"] = row["change"] + row["used"] + row["exchange"] + row["correction"]
         row["rate"] = share(12 * row["charge"], row["book"])
     return rows
+
+
+def charges_as_shown(source: Source) -> dict[int, Row]:
+    """As ``posted_charges``, for the months of a catalog as they stand in it."""
+    parts = "reporting_date, closing - opening AS change, used, exchange, 0 AS correction"
+    rows = source.rows(f"SELECT {parts} FROM ({_balances(source, 'past')})")
+    return {month_of(row.pop("reporting_date")): row for row in rows}
+
+
+def _balances(source: Source, period: str) -> str:
+    """An earlier version's tables have no proceeds."""
+    table = "ecl_movements_by_entity"
+    known = source.months(period, table) and source.has_column(table, "proceeds")
+    rows = f"FROM ${period}.ecl_movements {_PROCEEDS.format(period) if known else ''}"
+    return f"SELECT reporting_date, {_BALANCES} FROM ({rows}) GROUP BY 1"
 
 
 def year_to(charges: Sequence[Row], month: int) -> list[Row]:

@@ -5,21 +5,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 
-import duckdb
-
 from risk_pipeline.errors import BadInputError, PipelineError
-from risk_pipeline.finance.journal import CHARGE, read_journal
-from risk_pipeline.finance.ledger import Journal, journals_up_to, last_booked, posted_by
-from risk_pipeline.finance.movements import ALLOWANCE, CORRECTION, GROSS, PROVISION
+from risk_pipeline.finance.journal import read_journal
+from risk_pipeline.finance.ledger import CHARGE, Journal, journals_up_to, last_booked, posted_by
+from risk_pipeline.finance.movements import ALLOWANCE, CORRECTION, GROSS, PROCEEDS, PROVISION
 from risk_pipeline.finance.notes import read_notes
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months
 from risk_pipeline.report.blocks import Block, Row, Section, table
-from risk_pipeline.report.charge import KEPT_CHARGES
+from risk_pipeline.report.charge import charges_as_shown
 from risk_pipeline.report.formats import CENTS, MONEY, SHARE, TEXT
+from risk_pipeline.report.source import Source
 from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.closes import Close, closes
-from risk_pipeline.warehouse.duck import named_rows
 from risk_pipeline.warehouse.manifest import Manifest
 
 
@@ -59,10 +57,8 @@ def _before_the_ledger(home: Home, month: int, known: Sequence[Close]) -> dict[i
     first = min(known, key=lambda close: (close.logged, close.month))
     first = [close for close in known if close.month == first.month][-1]
     if first.month < month:
-        with suppress(PipelineError, duckdb.Error), open_catalog(home, first.month, first.number) as connection:
-            return {
-                row.pop("month"): row for row in named_rows(connection, KEPT_CHARGES) if row["month"] <= first.month
-            }
+        with suppress(PipelineError), open_catalog(home, first.month, first.number) as connection:
+            return charges_as_shown(Source(connection, first.month))
     return {}
 
 
@@ -78,7 +74,7 @@ def _charged(journal: Journal, month: int) -> Row:
             corrections[p.entity] += p.cents
     return {
         "change": total("closing") - total("opening") - total(CORRECTION),
-        "used": -total("write_offs", GROSS) - total("sales"),
+        "used": -total("write_offs", GROSS, PROCEEDS) - total("sales"),
         "exchange": -total("foreign_exchange"),
         "correction": corrections.total() / 100,
         "corrections": {entity: cents / 100 for entity, cents in corrections.items() if cents},

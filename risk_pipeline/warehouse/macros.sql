@@ -17,3 +17,6 @@ CREATE MACRO severity(status) AS CASE status
     WHEN 'unlikely_to_pay' THEN 3 WHEN 'bad_loan' THEN 4 END;
 
 CREATE MACRO logistic(x) AS 1 / (1 + exp(-x));
+
+-- Whether a loan was made in this month, under the id of one that was made earlier and was there last month.
+CREATE MACRO is_renewed(made, earlier_made, month_end) AS last_day(made) = month_end AND earlier_made < made;

@@ -5,7 +5,7 @@ import pytest
 from risk_pipeline.finance.journal import read_journal
 from risk_pipeline.finance.notes import read_notes
 from risk_pipeline.months import parse_month
-from risk_pipeline.pipeline.close import close_month
+from risk_pipeline.pipeline.close import close_month, reopen_month
 from risk_pipeline.pipeline.diff import diff_month
 from risk_pipeline_tests.assets.ifrs9.provisions.test_lives_of_loans import BAD, life
 from risk_pipeline_tests.assets.ifrs9.provisions.test_real_books import EVENTS, tape
@@ -113,3 +113,39 @@ def test_a_restatement_from_before_the_first_close_is_charged_once(tmp_path):
     close_month(home, parse_month("2024-04"))
     assert [row["Charge"] for row in live[:-1]] == [0, 0, 10]
     assert Report(home, "2024-04", closed=True).sheet("charge_by_month") == live
+
+
+def test_a_refinanced_loan_leaves_its_write_off_behind_and_proceeds_lower_the_charge(tmp_path):
+    """bank writes off 30 and gets 5 for it, and releases its provision of 50. leasing provides 35 for the new loan."""
+    anew = {"entity": "leasing", "drawn": 70, "origination_date": "2024-02-10"}
+    loans = life("a", {}, anew, entity="bank", **BAD) + life("b", {}, {}, entity="bank", **BAD)
+    build(home := tape(tmp_path, loans, derecognitions=EVENTS + "2024-02-05,a,write_off,30,5\n"))
+    assert charged(home, "2024-02") == {"bank": -25, "leasing": 35}
+    assert Report(home, "2024-02").sheet("charge_by_month")[0]["Charge"] == 10
+
+
+def test_the_closed_notes_open_where_a_month_that_was_closed_again_ends(tmp_path):
+    """January's provision is corrected from 50 to 60, and February's stays."""
+    build(home := tape(tmp_path, life("a", {}, {}, {}, **BAD)))
+    for month in (FEBRUARY - 1, FEBRUARY):
+        close_month(home, month)
+    write_input(home, "facilities", life("a", {"lgd": 0.6}, {}, {}, **BAD))
+    build(home)
+    reopen_month(home, FEBRUARY - 1, "late")
+    for month in (FEBRUARY - 1, FEBRUARY + 1):
+        close_month(home, month)
+    lines = read_notes(home, FEBRUARY, FEBRUARY + 1, closed=True).notes[0].rows
+    totals = {row["line"]: row["total"] for row in lines if row["entity"] == "all"}
+    assert totals == {"Opening balance": 60, "Correction of earlier months": -10, "Closing balance": 50}
+
+
+def test_a_journal_names_what_it_cannot_post(tmp_path):
+    """March opens the ledger, and May posts April too. Then a write-off of February comes to light."""
+    build(home := tape(tmp_path, life("a", *[{}] * 6, **BAD)))
+    for month in (FEBRUARY + 1, FEBRUARY + 3):
+        close_month(home, month)
+    write_input(home, "facilities", life("a", {}, *[{"drawn": 70}] * 5, **BAD))
+    write_input(home, "derecognitions", EVENTS + "2024-02-05,a,write_off,30,\n")
+    build(home)
+    assert "The ECL of 2024-04 has moved by -30.00 since it was posted" in read_journal(home, FEBRUARY + 2).remarks[1]
+    assert "sales of 2024-02, before the first journal, have changed by +30.00" in read_journal(home).remarks[0]

@@ -102,7 +102,8 @@ def test_obligors_alone_and_then_a_month_without_them(tmp_path):
         figures = {figure.name: figure.value for figure in headline(connection, parse_month("2024-01"))}
     ((mean,),) = rows(home, "SELECT avg(pd) FROM obligor_pd")
     assert figures == approx({"drawn": 400, "in_default": 0, "mean_pd": mean, "unassessed": 0})
-    report = Report(home)
+    assert write_report(home).parent.name == "2024-01"
+    report = Report(home, "2024-12")
     report.assert_clean()
     assert "This month has no figures for obligors. The last that has is 2024-01." in report.attention
     assert report.figure("lgd")[0] == "40.00%"

@@ -4,11 +4,10 @@ from risk_pipeline.warehouse.build import Build
 from risk_pipeline.warehouse.sql import Sql
 
 _RENEWED = """
-    SELECT facility_id, reporting_date FROM exposures AS now
-    SEMI JOIN $earlier AS was
+    SELECT now.facility_id, now.reporting_date FROM exposures AS now
+    JOIN $earlier AS was
         ON was.facility_id = now.facility_id AND month_index(was.reporting_date) + 1 = month_index(now.reporting_date)
-            AND was.origination_date < now.origination_date
-    WHERE last_day(origination_date) = reporting_date
+    WHERE is_renewed(now.origination_date, was.origination_date, now.reporting_date)
 """
 OLD_ID = Sql("CASE WHEN facility_id NOT IN (SELECT facility_id FROM renewed) THEN facility_id END")
 """What pairs a row of this month with last month's. A renewed loan has none: the old one left, and a new one came."""

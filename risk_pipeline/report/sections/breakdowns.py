@@ -102,7 +102,7 @@ def charge_by_month(source: Source) -> Block:
     rows = [row | {"twelvefold": 12 * row["charge"], "months_exposure": row["book"]} for row in months]
     return Block(
         "The charge by month",
-        "The charge is the change in provisions, plus what was written off and the provisions that left with loans "
+        "The charge is the change in provisions, plus write-offs net of their proceeds and the provisions of loans "
         "sold, less the effect of exchange rates. The result of a sale is no part of it. A closed month keeps the "
         "figures that were booked, and a restatement is charged after it. The cost of risk is the "
         "year's charge so far, at a yearly rate, over the mean exposure at those months' ends.",
