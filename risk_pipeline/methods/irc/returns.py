@@ -11,6 +11,8 @@ _USUAL_SPLITS, _RARE_SPLITS = (2, 3, 4, 5, 10, 20, 25, 50, 100, 1000), (1.5, 6, 
 _NEAR, _WIDEST = 2.5, 0.15
 """A usual ratio is matched within this many deviations, up to this log return; a rare one within one."""
 _MARKET_MOVE = 2.5
+_ALONE = 1.5
+"""Times jump_deviations: a driver's move of this size is a jump however small it is, if nothing follows it."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,19 @@ def clean_returns(
     for row in np.flatnonzero(odd.any(axis=1)).tolist():
         market = _market(row, np.where(odd, np.nan, centred / spread), drivers)
         false[row] &= ~(market * np.sign(live[row]) > _MARKET_MOVE)
+    if drivers is not None:
+        large |= _moved_alone(centred / spread, drivers, _ALONE * jump_deviations)
     if decided is not None:
         false, large = np.where(np.isnan(decided), false, decided == 1), large & np.isnan(decided)
     return Returns(np.where(false, np.nan, live), np.where(false, live, np.nan), stale, large & ~false)
+
+
+def _moved_alone(deviations: Floats, drivers: Flags, least: float) -> Flags:
+    """Where a driver moves far and its closest series does not follow, as when an index is rebased by a tenth."""
+    alone = drivers[:, None] & (np.abs(deviations) > least)
+    for row in np.flatnonzero(alone.any(axis=1)).tolist():
+        alone[row] &= ~(_market(row, deviations, np.ones_like(drivers)) * np.sign(deviations[row]) > _MARKET_MOVE)
+    return np.asarray(alone)
 
 
 def _market(row: int, deviations: Floats, drivers: Flags | None) -> Floats:

@@ -75,3 +75,13 @@ def test_a_fall_is_kept_unless_it_has_a_splits_ratio_in_a_calm_market_or_is_undo
     found = clean_returns(changes, 0.25, 4, 3, drivers=np.arange(6) == 0)
     assert np.argwhere(np.isnan(found.values)).tolist() == [[2, 20], [4, 40], [4, 41]]
     assert np.argwhere(found.kept).tolist() == [[1, 10], [3, 30]]
+
+
+def test_a_rebased_index_is_listed_and_a_crash_of_that_size_is_not():
+    random = np.random.default_rng(0)
+    index = random.normal(0, 0.015, 100)
+    index[20] = -0.13
+    changes = index + random.normal(0, 0.01, (6, 100)) * (np.arange(6) > 0)[:, None]
+    changes[0, 60] = -0.13
+    found = clean_returns(changes, 0.25, 4, 3, drivers=np.arange(6) == 0)
+    assert np.argwhere(found.kept).tolist() == [[0, 60]] and not np.isnan(found.values).any()
