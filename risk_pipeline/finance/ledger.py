@@ -115,6 +115,14 @@ def last_booked(manifest: Manifest, before: int) -> Close | None:
     return next(filter(_books, earlier), None)
 
 
+def opened_after(manifest: Manifest, month: int) -> Close | None:
+    """The close of a later month that opened the ledger, unless this one was in the ledger before it was reopened."""
+    made = closes(manifest)
+    if any(close.month == month and not close.standing and not close.precedes_ledger for close in made):
+        return None
+    return next((c for c in made if c.standing and c.record.get("opens_ledger") and c.month > month), None)
+
+
 def posted_by(manifest: Manifest, month: int) -> Close | None:
     """The close of a later month whose journal has posted this one, which was open at the time."""
     standing = (close for close in closes(manifest) if close.standing and close.journal_opens_from is not None)
@@ -148,7 +156,7 @@ def booked_at(home: Home, manifest: Manifest, close: Close) -> Booked:
 
 def _books(close: Close) -> bool:
     has_ecl = any(name == "ecl" for name, *_ in close.record["entries"])
-    return has_ecl and close.journal_opens_from != close.month
+    return has_ecl and close.journal_opens_from != close.month and not close.precedes_ledger
 
 
 def _as_closed(home: Home, close: Close) -> Balances:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from risk_pipeline.finance.cents import as_decimal
-from risk_pipeline.finance.ledger import CHARGE, Journal, kept_journal, last_booked
+from risk_pipeline.finance.ledger import CHARGE, Journal, kept_journal, last_booked, opened_after
 from risk_pipeline.finance.movements import CORRECTION, GROSS, Balances, read_months
 from risk_pipeline.finance.tables import MOVEMENTS, TRANSFERS, Tables, months_of
 from risk_pipeline.home import Home
@@ -20,10 +20,7 @@ _GONE = """
 
 def before_the_ledger(manifest: Manifest, journal: Journal) -> Iterator[str]:
     """The first month to be closed opened the ledger, with balances that hold all the months before it."""
-    made = closes(manifest)
-    first = next((c for c in made if c.standing and c.record.get("opens_ledger") and c.month > journal.month), None)
-    was_reopened = any(close.month == journal.month and not close.standing for close in made)
-    if first and journal.lines and not was_reopened:
+    if (first := opened_after(manifest, journal.month)) and journal.lines:
         yield (
             f"{month_label(first.month)} was closed first, and opened the ledger with balances that hold "
             f"{month_label(journal.month)} already. Do not post this journal on top of them."
@@ -70,7 +67,11 @@ def about_other_closes(manifest: Manifest, journal: Journal) -> Iterator[str]:
         if close.journal_opens_from in (None, close.month) or not (is_posted or (follows and close.standing)):
             continue
         label, kept = month_label(close.month), kept_journal(manifest, close)
-        if follows and (gap := _total(kept.opening) - _total(journal.closing)):
+        if (
+            follows
+            and not opened_after(manifest, journal.month)
+            and (gap := _total(kept.opening) - _total(journal.closing))
+        ):
             yield (
                 f"The closed {label} opens at {as_decimal(gap):+,} from this month's ECL. Unless it is reopened too, "
                 "the ledger differs from its closed figures by that. The journal of the next open month then posts "

@@ -8,7 +8,7 @@ from typing import Any
 from risk_pipeline.assets.columns import FACILITY_ID
 from risk_pipeline.assets.ifrs9.provisions.ecl import TOTAL_ECL
 from risk_pipeline.errors import BadInputError
-from risk_pipeline.finance.ledger import last_booked
+from risk_pipeline.finance.ledger import last_booked, opened_after
 from risk_pipeline.finance.tables import MOVEMENTS
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months, month_end, month_label
@@ -63,6 +63,7 @@ def close_month(
                 "estimate_tables": [table.name for table in found.graph if table.estimate],
                 "journal_opens_from": journal and journal.opens_from,
                 "opens_ledger": bool(journal) and last_booked(manifest, month) is None,
+                "precedes_ledger": opened_after(manifest, month) is not None,
             }
         )
         close, kept = Close(month, record), sorted({name for name, _ in own})

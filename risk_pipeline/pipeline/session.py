@@ -49,7 +49,9 @@ class Session:
         self._inputs = input_entries(self._scan, self.manifest.folder)
         self._builder = Builder(self.manifest, self.planner, self._inputs, found.run_jobs, found.scratch)
         self._said: set[str] = set()
-        self._unfinished = [p for p, entry in self.manifest.entries.items() if entry.built >= self.manifest.generation]
+        self._unfinished = {
+            p: e.content for p, e in self.manifest.entries.items() if e.built >= self.manifest.generation
+        }
         name_closed_catalogs(self.manifest)
         note_lost_closes(found)
         keep_seals(self.manifest)
@@ -85,8 +87,9 @@ class Session:
         manifest, surplus = self.manifest, self.planner.surplus(self.survey.graph.tables)
         for message in lost_history(self.survey, surplus):
             self._say(message)
+        seen = [p for p in surplus if manifest.entries[p].created <= manifest.published]
         manifest.commit(dict.fromkeys(surplus))
-        self.log_changes(surplus)
+        self.log_changes(seen)
         note_approvals(self.planner, manifest)
         name_closed_catalogs(manifest)
         if self._force and (lost := mend_closed_files(manifest)):
@@ -126,10 +129,11 @@ class Session:
             if partitions:
                 tables, months = {name for name, _ in partitions}, describe_months((m for _, m in partitions), 12)
                 lines.append(f"{len(tables)} {'table' if len(tables) == 1 else 'tables'} {verb} in {months}")
-        if built and state.get("logged_generation") == manifest.generation:
+        if built and self._unfinished:
             lines.append("this includes the work of the run before, which failed before readers saw any of it")
-        logged = {"logged": sources} | ({"logged_generation": manifest.generation} if built else {})
-        manifest.commit(audit=next_entry(manifest, "run", lines).record if lines else {}, state=logged)
+            if any(p in built and built[p].content != content for p, content in self._unfinished.items()):
+                lines.append("its inputs or settings changed again, so other rows may only be other than that run's")
+        manifest.commit(audit=next_entry(manifest, "run", lines).record if lines else {}, state={"logged": sources})
 
     def require_published(self) -> None:
         if self.manifest.records("state").get("unpublished"):
@@ -146,7 +150,8 @@ class Session:
             return self.planner.needs(graph.tables, wanted)
 
         def outdated() -> list[Partition]:
-            unseen = [p for p in self._unfinished if p[0] in graph and manifest.entries[p].changed > manifest.published]
+            left = (p for p in self._unfinished if p[0] in graph and p in manifest.entries)
+            unseen = [p for p in left if manifest.entries[p].changed > manifest.published]
             return sorted(self.due(needs(unseen)).keys() & unseen)
 
         if replacing := [p for p in outdated() if manifest.entries[p].created <= manifest.published]:
@@ -156,7 +161,6 @@ class Session:
             )
             self.build(needs(replacing))
         manifest.commit(dict.fromkeys(outdated()))
-        self._unfinished = []
 
     def _read_by(self, due: Iterable[Partition], forced: Collection[int]) -> list[Entry]:
         """What is stored of their upstream, and will not be written anew in any case."""

@@ -41,6 +41,11 @@ class Book:
         return sorted(rows, key=lambda row: (row[key] or 4,) if key == "stage" else (-row["exposure"], row[key]))
 
 
+def renewed_loans(source: Source) -> str:
+    """A query of the ids under which a new loan has taken the place of last month's."""
+    return _RENEWED if source.months("last", "exposures") else "SELECT '' AS facility_id WHERE false"
+
+
 def read_book(source: Source) -> Book:
     """Use ``source.once``. An earlier version's tables have neither entities nor write-offs."""
     if not source.months("now", "ecl"):
@@ -52,6 +57,5 @@ def read_book(source: Source) -> Book:
         "rwa_compared": compared and bool(source.months("now", "capital") and source.months("last", "capital")),
     }
     events = "$now.derecognition_results" if source.months("now", "derecognition_results") else _NO_EVENTS
-    renewed = _RENEWED if compared and source.months("last", "exposures") else "SELECT '' WHERE false"
-    found = source.row(_BOOK.replace("$events", events).replace("$renewed", renewed), **values)
+    found = source.row(_BOOK.replace("$events", events).replace("$renewed", renewed_loans(source)), **values)
     return Book(**{name: rows or [] for name, rows in found.items()})

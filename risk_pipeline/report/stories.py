@@ -61,6 +61,8 @@ def _why(source: Source, loan: Row, found: Explanation) -> str:
         return ""
     if loan["is_new"]:
         return "new"
+    if loan["renewed"]:
+        return "a new loan has taken the place of the old one"
     said = []
     if loan["stage"] != loan["last_stage"]:
         moves = {3: "defaulted", None: "no longer assessed"}

@@ -59,6 +59,11 @@ class Close:
         return self.record.get("journal_opens_from")
 
     @property
+    def precedes_ledger(self) -> bool:
+        """Whether a later month had opened the ledger already, so that its journal is not for posting."""
+        return bool(self.record.get("precedes_ledger"))
+
+    @property
     def entries(self) -> dict[Partition, Entry]:
         """The month's own, and those of the estimates in force."""
         return {(name, month): Entry(**entry) for name, month, entry in self.record["entries"]}

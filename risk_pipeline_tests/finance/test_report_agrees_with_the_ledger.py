@@ -9,7 +9,7 @@ from risk_pipeline.pipeline.close import close_month, reopen_month
 from risk_pipeline.pipeline.diff import diff_month
 from risk_pipeline_tests.assets.ifrs9.provisions.test_lives_of_loans import BAD, life
 from risk_pipeline_tests.assets.ifrs9.provisions.test_real_books import EVENTS, tape
-from risk_pipeline_tests.kit import build, write_input
+from risk_pipeline_tests.kit import build, cli, write_input
 from risk_pipeline_tests.report_reader import Report
 
 FEBRUARY = parse_month("2024-02")
@@ -122,6 +122,8 @@ def test_a_refinanced_loan_leaves_its_write_off_behind_and_proceeds_lower_the_ch
     build(home := tape(tmp_path, loans, derecognitions=EVENTS + "2024-02-05,a,write_off,30,5\n"))
     assert charged(home, "2024-02") == {"bank": -25, "leasing": 35}
     assert Report(home, "2024-02").sheet("charge_by_month")[0]["Charge"] == 10
+    told = cli("explain", "a", home=home).stdout
+    assert "of an earlier loan with this id" in told and "it is new" in told
 
 
 def test_the_closed_notes_open_where_a_month_that_was_closed_again_ends(tmp_path):
@@ -149,3 +151,21 @@ def test_a_journal_names_what_it_cannot_post(tmp_path):
     build(home)
     assert "The ECL of 2024-04 has moved by -30.00 since it was posted" in read_journal(home, FEBRUARY + 2).remarks[1]
     assert "sales of 2024-02, before the first journal, have changed by +30.00" in read_journal(home).remarks[0]
+
+
+def test_no_journal_opens_from_a_month_that_was_closed_after_the_ledger_began(tmp_path):
+    """April opens the ledger at March's 60. February and March are closed later, when March is known to be 65."""
+
+    def book(march):
+        return life("a", {}, {}, {"lgd": march}, {"lgd": 0.7}, {"lgd": 0.7}, **BAD)
+
+    build(home := tape(tmp_path, book(0.6)))
+    close_month(home, april := FEBRUARY + 2)
+    close_month(home, FEBRUARY)
+    reopen_month(home, april, "again")
+    close_month(home, april)
+    assert [line.cents for line in read_journal(home, april, closed=True).lines] == [-1000, 1000]
+    write_input(home, "facilities", book(0.65))
+    build(home)
+    close_month(home, FEBRUARY + 1)
+    assert not read_journal(home, april + 1).lines

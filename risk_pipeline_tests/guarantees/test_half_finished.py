@@ -148,6 +148,7 @@ def test_a_run_of_other_tables_publishes_nothing_that_was_built_under_a_withdraw
     build(home, "exposures")
     assert rows(home, "FROM ecl ORDER BY ALL") == before
     assert not rows(home, "FROM meta.partitions WHERE stale_reason IS NOT NULL")
+    assert "other rows may only be other than that run's" in logged(home, "run")[-1][1]
 
 
 def test_status_has_one_line_for_the_months_that_are_stale_for_a_like_reason(three_loans):

@@ -316,11 +316,13 @@ def cumulative(year, pd):
         (lambda year, pd: (year, 1 - (1 - pd) ** year), True),
         (lambda year, pd: (12 * year, cumulative(year, pd)[1] / 100), True),
         (lambda year, pd: (12 * year, pd * (0.9 + 0.1 * year)), True),
+        (lambda year, pd: (12 * year, pd * [1, 1.4, 1.6, 1.7, 1.7][year - 1]), True),
     ],
 )
 def test_own_curves_in_another_form(tmp_path, point, wrong):
-    home = make_home(tmp_path, SETTINGS, facilities=loans(), pd_curves=curves(point, "2023-06-30"))
-    assert found(home) == [("plausible_units", "pd_curves", "cumulative_pd", "2024-11", None)] * wrong
+    given = curves(point, "2022-06-30") + curves(point, "2023-06-30")
+    home = make_home(tmp_path, SETTINGS, facilities=loans(), pd_curves=given)
+    assert found(home) == [("plausible_units", "pd_curves", "cumulative_pd", "2024-12", None)] * wrong
 
 
 def test_own_curves_older_than_the_book_are_checked_for_their_grades_and_their_names(tmp_path):
@@ -340,14 +342,17 @@ def test_own_curves_older_than_the_book_are_checked_for_their_grades_and_their_n
         ("PLN", "usd", 3.6, True),
         ("PLN", "USD", 1 / 3.6, False),
         ("EUR", "JPY", 1 / 170, True),
+        ("BAM", "EUR", 1.95583, True),
         ("EUR", "USD", 1.6, False),
         ("EUR", "XXX", 0.001, False),
     ],
 )
 def test_an_exchange_rate_that_is_upside_down_in_every_month(tmp_path, reporting, currency, rate, wrong):
     rates = [{"date": day, "currency": currency, "rate": rate} for day in (NOVEMBER, DECEMBER)]
-    home = make_home(tmp_path, f'currency = "{reporting}"\n{SETTINGS}', facilities=loans(), fx_rates=rates)
-    assert found(home) == [("plausible_units", "fx_rates", "rate", "2024-12", 12_000)] * wrong
+    book = [row | {"currency": currency if row["facility_id"] == "L000" else None} for row in loans()]
+    home = make_home(tmp_path, f'currency = "{reporting}"\n{SETTINGS}', facilities=book, fx_rates=rates)
+    stake = round(1000 * abs(rate - 1 / rate), 2)
+    assert found(home) == [("plausible_units", "fx_rates", "rate", m, stake) for m in ("2024-11", "2024-12") if wrong]
 
 
 @pytest.mark.parametrize(
@@ -356,4 +361,4 @@ def test_an_exchange_rate_that_is_upside_down_in_every_month(tmp_path, reporting
 def test_security_that_is_no_amount(tmp_path, kind, value, wrong):
     item = {"reporting_date": DECEMBER, "collateral_id": "k", "facility_id": "L000", "kind": kind, "value": value}
     home = make_home(tmp_path, SETTINGS, facilities=loans(months=[DECEMBER]), collateral=[item])
-    assert found(home) == [("plausible_units", "collateral", "value", "2024-12", 12_000)] * wrong
+    assert found(home) == [("plausible_units", "collateral", "value", "2024-12", 1000)] * wrong

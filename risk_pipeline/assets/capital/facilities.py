@@ -174,7 +174,7 @@ def _field(name: str) -> str:
             concern=Concern(
                 "medium",
                 "Some firms get the relief for small businesses on a turnover that is tiny beside their debt",
-                "Give it in the reporting currency, or leave it empty. The true capital required can be higher.",
+                "Unless it is right, as for a holding, correct it or leave it empty: the capital can be higher.",
                 mistake=True,
             ),
         ),

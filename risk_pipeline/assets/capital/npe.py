@@ -42,13 +42,16 @@ _DATED_LATE = """
         || 'by their days past due. Their minimum cover counts from the later date.', count(*), min(facility_id)
     ), money_sum(n.exposure) AS amount
     FROM npe_coverage AS n
-    JOIN (FROM facilities WHERE non_performing_since > origination_date) AS given USING (facility_id)
+    JOIN (
+        SELECT *, min(non_performing_since) OVER (PARTITION BY obligor_id) AS first_given
+        FROM facilities WHERE non_performing_since IS NOT NULL
+    ) AS given USING (facility_id)
     JOIN (
         SELECT obligor_id, max(reporting_date) AS seen_on FROM status_changes
         WHERE coalesce(previous_status, 'performing') = 'performing' GROUP BY obligor_id
     ) AS entries ON entries.obligor_id = n.obligor_id
-    WHERE NOT exempt AND (
-        given.non_performing_since > greatest(seen_on, last_day(origination_date))
+    WHERE NOT exempt AND given.non_performing_since > origination_date AND (
+        first_given > greatest(seen_on, last_day(origination_date))
         OR given.days_past_due > n.reporting_date - given.non_performing_since + 365
     )
     HAVING count(*) > 0

@@ -15,26 +15,34 @@ _SHAPES = """
         SELECT
             *, -ln(1 - cumulative_pd) AS total,
             coalesce(min(CASE WHEN months >= 12 THEN months END) OVER curve, max(months) OVER curve) AS first_year,
-            min(CASE WHEN months >= 24 THEN months END) OVER curve AS second_year
+            max(CASE WHEN months BETWEEN 24 AND 60 THEN months END) OVER curve AS later_year
         FROM pd_curves WHERE cumulative_pd < 1
         WINDOW curve AS (PARTITION BY valid_from, segment, grade, scenario)
     ),
     hazards AS (
         SELECT
             valid_from, segment, max(if(months = first_year, total, NULL)) AS at_first, min(first_year) AS first,
-            max(if(months = second_year, total, NULL)) AS at_second, nullif(min(second_year), first) AS second,
+            max(if(months = later_year, total, NULL)) AS at_later, nullif(min(later_year), first) AS later,
             -ln(1 - ($pds::DOUBLE[])[list_position($grades, grade)]) / 12 AS of_grade
         FROM points GROUP BY valid_from, segment, grade, scenario
     )
     SELECT
         valid_from, segment, median(at_first / first / of_grade),
-        median((at_second - at_first) / (second - first) / nullif(at_first / first, 0))
+        median((at_later - at_first) / (later - first) / nullif(at_first / first, 0))
     FROM hazards WHERE of_grade > 0 GROUP BY ALL ORDER BY ALL
 """
 
+_LAST_MONTHS = """
+    SELECT segment, valid_from, least(lead(start) OVER (PARTITION BY segment ORDER BY valid_from) - 1, $month) AS last
+    FROM (SELECT DISTINCT segment, valid_from, month_index(reporting_date) AS start FROM pd_curves)
+    QUALIFY last >= start
+"""
 
-@rule(PD_CURVES, monthly=True)
+
+@rule(PD_CURVES)
 def curves_are_cumulative_by_month(build: Build) -> Iterator[Finding]:
+    """A set's finding goes to the last month in which it is in force."""
+    last = {(segment, day): month for segment, day, month in build.rows(_LAST_MONTHS)}
     scale = build.settings.pd.master_scale
     for day, segment, level, later in build.rows(_SHAPES, pds=[g.pd for g in scale], grades=[g.grade for g in scale]):
         if not 1 / OTHER_SCALE <= level <= OTHER_SCALE:
@@ -49,8 +57,9 @@ def curves_are_cumulative_by_month(build: Build) -> Iterator[Finding]:
             )
         else:
             continue
-        what = f"in the set of {day} for {segment!r}, {what}"
-        yield Finding("plausible_units", PD_CURVES.name, "cumulative_pd", build.month, what, None)
+        if (month := last.get((segment, day))) is not None:
+            what = f"in the set of {day} for {segment!r}, {what}"
+            yield Finding("plausible_units", PD_CURVES.name, "cumulative_pd", month, what, None)
 
 
 RULES = [curves_are_cumulative_by_month]

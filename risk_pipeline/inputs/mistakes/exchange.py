@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from risk_pipeline.inputs.findings import Finding
-from risk_pipeline.inputs.mistakes.stakes import latest_stake
 from risk_pipeline.inputs.spec import rule
 from risk_pipeline.inputs.specs.currencies import FX_RATES, MONTH_RATES
 from risk_pipeline.inputs.specs.loans import FACILITIES
@@ -14,30 +13,34 @@ _ROUGHLY_A_EURO = {
     1: "EUR GBP CHF USD",
     1.5: "AUD CAD NZD SGD",
     2: "BAM BGN",
-    4.3: "BRL ILS PLN RON",
+    4.3: "AED BRL ILS MYR PLN RON SAR",
     8: "CNY DKK HKD HRK",
     10: "NOK SEK",
     17: "MXN ZAR",
     26: "CZK",
-    70: "INR MKD",
+    35: "THB TRY TWD UAH",
+    70: "INR MKD PHP RUB",
     130: "ALL ISK JPY RSD",
     330: "HUF",
     1400: "KRW",
+    16000: "IDR",
 }
 """Only to tell a rate from its inverse. No figure is calculated from these."""
 _SIZES = {currency: float(size) for size, currencies in _ROUGHLY_A_EURO.items() for currency in currencies.split()}
 
 
-@rule(FX_RATES, also=[FACILITIES])
+@rule(FACILITIES, FX_RATES, monthly=True, by_row=True)
 def exchange_rates_are_the_right_way_up(build: Build) -> Iterator[Finding]:
     if (own := _SIZES.get(reporting := build.settings.currency)) is None:
         return
-    for currency, month, rate in build.rows(
+    for month, currency, rate, drawn in build.rows(
         f"""
-        SELECT currency, month_index(max(reporting_date)), arg_max(rate, reporting_date)
+        SELECT month_index(reporting_date), currency, rate, money_sum(drawn)
         FROM (SELECT *, ($size)::DOUBLE / $own AS usual FROM ({MONTH_RATES}))
-        WHERE rate * usual BETWEEN 0.5 AND 2 AND rate / usual NOT BETWEEN 0.25 AND 4
-        GROUP BY currency ORDER BY currency
+        JOIN (SELECT reporting_date, upper(currency) AS currency, drawn FROM facilities)
+            USING (reporting_date, currency)
+        WHERE rate * usual BETWEEN 0.5 AND 2 AND rate / usual NOT BETWEEN 1 / 3 AND 3
+        GROUP BY ALL ORDER BY ALL
         """,
         size=lookup("currency", _SIZES),
         own=own,
@@ -46,8 +49,8 @@ def exchange_rates_are_the_right_way_up(build: Build) -> Iterator[Finding]:
             f"the rate of {currency} is {rate:g}, which is read as {rate:g} {currency} for 1 {reporting}. That looks "
             f"upside down: give {1 / rate:.6g}."
         )
-        stake = latest_stake(build, FACILITIES)
-        yield Finding("plausible_units", FX_RATES.name, "rate", min(month, build.month), what, stake)
+        stake = round(abs(drawn * rate - drawn / rate), 2)
+        yield Finding("plausible_units", FX_RATES.name, "rate", month, what, stake)
 
 
 @rule(FACILITIES, FX_RATES, monthly=True, by_row=True, looks_back=True)

@@ -29,7 +29,7 @@ _BY_MONTH = ("obligors", "bond_positions")
 _MOST_RECOVERED, _LEAST_MOVED = 3, 0.015
 """Times the exposure."""
 _LEAST_SECURITY = 0.01
-"""Times the median loan."""
+"""Times the loan."""
 
 
 def amounts_are_in_the_reporting_currency(spec: InputSpec, build: Build) -> Iterator[Finding]:
@@ -171,29 +171,27 @@ def parameters_keep_their_scale(spec: InputSpec, book: InputSpec, build: Build) 
 
 @rule(COLLATERAL, FACILITIES, also=[FX_RATES], monthly=True, by_row=True)
 def security_is_an_amount(build: Build) -> Iterator[Finding]:
-    """A house or a guarantee is seldom a trifle beside the loans, whereas cash can be."""
-    for month, kind, value, drawn, book in build.rows(
+    """A house or a guarantee is seldom a trifle beside the loan that it secures, whereas cash can be."""
+    for month, kind, share, drawn in build.rows(
         """
-        SELECT month_index(reporting_date), kind, value, drawn, book
+        SELECT month_index(reporting_date), kind, median(value / stake) AS share, money_sum(stake)
         FROM (
-            SELECT reporting_date, kind, median(stake) AS value FROM $collateral
+            SELECT reporting_date, facility_id, kind, sum(stake) AS value FROM $collateral
             WHERE value > 0 AND (kind = 'guarantee' OR kind LIKE '%property') GROUP BY ALL
         )
-        JOIN (
-            SELECT reporting_date, median(stake) AS drawn, money_sum(stake) AS book FROM $facilities
-            WHERE drawn > 0 GROUP BY ALL
-        ) USING (reporting_date)
-        WHERE value < $least * drawn ORDER BY ALL
+        JOIN (SELECT reporting_date, facility_id, stake FROM $facilities WHERE drawn > 0)
+            USING (reporting_date, facility_id)
+        GROUP BY reporting_date, kind HAVING share < $least ORDER BY ALL
         """,
         collateral=with_stakes(build, COLLATERAL),
         facilities=with_stakes(build, FACILITIES),
         least=_LEAST_SECURITY,
     ):
         what = (
-            f"the usual value of the kind {kind} is {value:,.2f}, and the usual loan is {drawn:,.0f}. It must be an "
+            f"the kind {kind} usually comes to {100 * share:.2g}% of the loan that it secures. Its value must be an "
             f"amount, and not a percentage. If it is in thousands, scale {setting_of(COLLATERAL)} converts it."
         )
-        yield Finding("plausible_units", COLLATERAL.name, "value", month, what, book)
+        yield Finding("plausible_units", COLLATERAL.name, "value", month, what, drawn)
 
 
 @rule(MACRO, also=[MACRO_SCENARIOS, FACILITIES])

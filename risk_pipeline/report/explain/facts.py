@@ -8,6 +8,7 @@ from risk_pipeline.errors import BadInputError
 from risk_pipeline.home import Home
 from risk_pipeline.months import describe_months, month_label, month_of
 from risk_pipeline.report.blocks import Row
+from risk_pipeline.report.book import renewed_loans
 from risk_pipeline.report.source import Source
 from risk_pipeline.warehouse.catalog import open_catalog
 from risk_pipeline.warehouse.closes import find_close
@@ -158,6 +159,11 @@ def _subjects(source: Source, key: str, ids: list[str], tables: tuple[str, ...])
     wanted = [*_FACILITY_LISTS, ("last", "collateral_allocation")]
     lists = {source_of: read(*source_of) if key == "facility_id" else [] for source_of in wanted}
     shares = [lists[period, "collateral_allocation"] for period in ("last", "now")]
+    renewed = (
+        source.rows(f"FROM ({renewed_loans(source)}) WHERE facility_id IN $ids", ids=ids)
+        if key == "facility_id"
+        else []
+    )
     subjects = []
     for name in ids:
         rows = {table: found[name] for table, found in now.items() if name in found}
@@ -171,7 +177,7 @@ def _subjects(source: Source, key: str, ids: list[str], tables: tuple[str, ...])
         was, is_now = (math.fsum(row["allocated"] for row in held if row[key] == name) for held in shares)
         changes |= {"collateral": {"last_month": was, "now": is_now}} if abs(was - is_now) >= 0.005 else {}
         own = ([row for row in lists[source_of] if row[key] == name] for source_of in _FACILITY_LISTS)
-        subjects.append(Subject(name, rows, changes if pairs else None, *own))
+        subjects.append(Subject(name, rows, changes if pairs and {key: name} not in renewed else None, *own))
     return subjects
 
 

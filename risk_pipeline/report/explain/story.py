@@ -140,6 +140,7 @@ def _terms(loan: Subject, found: Explanation) -> Iterator[Line]:
     for event in loan.derecognitions:
         price = f" for {money(event['proceeds'])}" if event["proceeds"] else ""
         result = f"provision used {money(event['provision_used'])}, gain {money(event['gain'])}"
+        result += "; of an earlier loan with this id" * (event["date"] < row["origination_date"])
         yield event["kind"].replace("_", "-"), f"{event['date']}: {money(event['amount'])}{price}; {result}"
 
 

@@ -170,12 +170,13 @@ def test_a_sale_takes_no_rwa_of_a_limit_that_stays(tmp_path):
     assert dict(rows(home, moved)) == {"opening": 1e6, "sales": -600e3, "closing": 400e3}
 
 
-def test_a_turnover_of_0_and_a_stage_3_without_a_default_fail_checks(tmp_path):
+def test_a_turnover_of_0_and_a_stage_3_from_before_the_loan_and_without_a_default_fail_checks(tmp_path):
     loans = [loan(0, "a", turnover=0, drawn=5e6), loan(0, "start-up", turnover=0, drawn=5e4), loan(0, "b")]
-    decided = [{"valid_from": "2025-12-01", "kind": "stage", "facility_id": "b", "value": 3, "reason": "x"}]
+    decided = [{"valid_from": "2019-12-01", "kind": "stage", "facility_id": "b", "value": 3, "reason": "x"}]
     build(home := bank(tmp_path, "advanced", loans, adjustments=decided), "capital_totals", "ecl_adjustments")
     found = dict(rows(home, "SELECT check_name, amount FROM meta.warnings"))
     assert (found["small_firms_have_a_turnover"], found["impaired_loans_are_in_default"]) == (5e6, 1e6)
+    assert found["decisions_are_about_these_loans"] == 0.4 * 1e6
 
 
 def test_a_default_at_the_lgd_of_performing_loans_fails_a_check(tmp_path):

@@ -20,7 +20,8 @@ def define_adjustments(build: Build) -> None:
         """
         SELECT
             kind, facility_id, if(facility_id IS NULL, segment, NULL) AS segment, value, reason, approved_by,
-            if(kind = 'overlay', stage, NULL) AS only_stage, if(kind = 'overlay', entity, NULL) AS only_entity
+            valid_from, if(kind = 'overlay', stage, NULL) AS only_stage,
+            if(kind = 'overlay', entity, NULL) AS only_entity
         FROM adjustments
         WHERE valid_to IS NULL OR last_day(valid_to) >= $reporting_date
         QUALIFY kind = 'overlay' OR valid_from = max(valid_from) OVER (

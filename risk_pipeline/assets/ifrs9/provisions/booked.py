@@ -6,6 +6,7 @@ import pandas as pd
 
 from risk_pipeline.assets.columns import FACILITIES, NOTE
 from risk_pipeline.assets.concerns import UNBOOKED_OVERLAY
+from risk_pipeline.assets.ifrs9.exposures import exposures
 from risk_pipeline.assets.ifrs9.provisions.adjustments import ADJUSTMENTS, FALLS_ON, define_adjustments
 from risk_pipeline.assets.ifrs9.provisions.ecl import ecl
 from risk_pipeline.assets.inputs import facility_months_since
@@ -25,7 +26,7 @@ _BOOKED = sql_file("booked.sql")
 
 @table(
     group="ifrs9/provisions",
-    deps=[same_month(ecl), ADJUSTMENTS],
+    deps=[same_month(ecl), same_month(exposures), ADJUSTMENTS],
     months=facility_months_since("adjustments"),
     key=[
         text("kind", "stage, provision or overlay."),
@@ -81,6 +82,23 @@ _BOOKED = sql_file("booked.sql")
                 "high",
                 "An individual provision is above the loan's exposure",
                 "Lower the provision, or end it.",
+                "provisions",
+                mistake=True,
+            ),
+        ),
+        Check(
+            "decisions_are_about_these_loans",
+            "No stage or provision of a facility dates from a month before the loan was made.",
+            """
+            SELECT format('the {} for {} dates from {}, and the loan from {}', kind, facility_id, valid_from::VARCHAR,
+                origination_date::VARCHAR), facility_id AS subject, if(kind = 'stage', ecl, value) AS amount
+            FROM adjustments_in_force JOIN exposures USING (facility_id) JOIN ecl USING (facility_id)
+            WHERE last_day(valid_from) < last_day(least(origination_date, $reporting_date))
+            """,
+            concern=Concern(
+                "high",
+                "An adjustment is older than the loan that it is booked on",
+                "If it was for an earlier loan with that id, end it with valid_to. Otherwise correct its valid_from.",
                 "provisions",
                 mistake=True,
             ),
