@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from operator import attrgetter
 from typing import Any
 
+from risk_pipeline.assets.pd.calibration import ANCHORED, anchor_points
 from risk_pipeline.months import describe_months, month_label
 from risk_pipeline.pipeline.approvals import restated_estimates
 from risk_pipeline.pipeline.lost_log import lost_closes
@@ -42,6 +43,11 @@ _IN_EUROS = Concern(
     "Some thresholds are not in the reporting currency",
     "Convert them in risk.toml. They decide which past dues are defaults, and which borrowers are small or large.",
 )
+_TWO_DEFINITIONS = Concern(
+    "medium",
+    "The PDs are calibrated on two definitions of default",
+    "Apply the new one to the history too, or add a margin of conservatism for the difference.",
+)
 _UNSIGNED = Concern("medium", "A change of settings names no approver", "Have it approved, and name the approver.")
 
 
@@ -69,6 +75,7 @@ def cautions_by_concern(found: Survey) -> list[tuple[Concern, list[list[Any]]]]:
         (_LOST, of_last_month(WAREHOUSE, lost_closes(found))),
         (_RESTATING, of_last_month(SETTINGS, restating_settings(found))),
         (_IN_EUROS, of_last_month(SETTINGS, _left_in_euros(found.planner.calendar))),
+        (_TWO_DEFINITIONS, of_last_month(SETTINGS, _mixed_definitions(found))),
         (_UNSIGNED, unsigned),
     ]
 
@@ -91,6 +98,16 @@ def _left_in_euros(calendar: Calendar) -> Iterator[str]:
     ]
     if left and settings.currency != "EUR":
         yield f"These settings default to amounts in euros, which now count as {settings.currency}: {', '.join(left)}."
+
+
+def _mixed_definitions(found: Survey) -> Iterator[str]:
+    """While cohorts from before a dated change of the definition can still be in a calibration."""
+    settings, axis = found.settings, found.axis
+    oldest = max(axis.start, axis.stop - 12 * settings.pd.history_years - settings.default.months_to_final)
+    anchors = (found.manifest.entries.get((anchor_points.name, m)) for m in found.planner.schedule(anchor_points))
+    for change in settings.changes if any(entry and entry.figures.get(ANCHORED) for entry in anchors) else ():
+        if oldest < change.month < axis.stop and any(path[0] == "default" for path, _ in assignments(change)):
+            yield f"The definition of default changed in {change.start}, and earlier default rates keep the old one."
 
 
 def _none_in_force(calendar: Calendar, month: int) -> Iterator[str]:

@@ -94,6 +94,15 @@ def _staleness(found: Survey, month: int) -> list[str]:
     if missing := [name for name, state in states.items() if state.state == "missing"]:
         verb = "is" if len(missing) == 1 else "are"
         notices.append(f"{_count(missing)} {verb} not built for {month_label(month)}, first {missing[0]}.")
+    calendar = found.planner.calendar
+    for estimate, made in calendar.estimation_months.items() if not notices else ():
+        used = calendar.in_force(estimate, month, made) or month
+        own = (table.name for table in found.graph if table.estimate == estimate)
+        if missing := [name for name in own if (state := every.get((name, used))) and state.state == "missing"]:
+            notices.append(
+                f"The {estimate} estimate of {month_label(used)} lacks {_count(missing)}, first {missing[0]}, so its "
+                f"validation is incomplete. Use `risk-pipeline run --from {month_label(used)}`."
+            )
     if not notices and (before := [p for p, state in every.items() if p[1] == month - 1 and state.state == "stale"]):
         notices.append(
             f"{month_label(month - 1)} is stale in {_count(before)}, first {before[0][0]}: "

@@ -362,3 +362,27 @@ def test_security_that_is_no_amount(tmp_path, kind, value, wrong):
     item = {"reporting_date": DECEMBER, "collateral_id": "k", "facility_id": "L000", "kind": kind, "value": value}
     home = make_home(tmp_path, SETTINGS, facilities=loans(months=[DECEMBER]), collateral=[item])
     assert found(home) == [("plausible_units", "collateral", "value", "2024-12", 1000)] * wrong
+
+
+@pytest.mark.parametrize(
+    ("column", "before", "now", "expected"),
+    [
+        ("score", lambda n: n + 1, lambda n: n + 1 + n % 3, []),
+        ("score", lambda n: n + 1, lambda n: -n - 1, [("same_scale", 60_000)]),
+        ("score", lambda n: n + 1, lambda n: n + 1 if n >= 10 else None, [("columns_stay_filled", 10_000)]),
+        ("score", lambda n: n + 1, lambda n: n + 1 if n % 6 else None, []),
+        ("days_past_due", lambda n: 60 * (n < 6), lambda n: 90 * (n < 6), []),
+        ("days_past_due", lambda n: 2 * (n < 6), lambda n: 3 * (n < 6), [("plausible_units", 6000)]),
+        ("days_past_due", lambda n: 90 * (n < 6), lambda n: 90 * (n < 6), [("plausible_units", 6000)]),
+        ("days_past_due", lambda n: 90 * (n < 6), lambda n: 90 * (n < 6) + 30 * (n == 0), []),
+    ],
+)
+def test_scores_and_days_past_due_from_one_month_to_the_next(tmp_path, column, before, now, expected):
+    obligors = [
+        {"reporting_date": day, "obligor_id": f"C{n}", "segment": "sme", "status": "performing", "drawn": 1000}
+        | {column: value(n)}
+        for day, value in ((NOVEMBER, before), (DECEMBER, now))
+        for n in range(60)
+    ]
+    home = make_home(tmp_path, SETTINGS, obligors=obligors)
+    assert found(home) == [(name, "obligors", column, "2024-12", stake) for name, stake in expected]

@@ -36,6 +36,7 @@ from risk_pipeline.warehouse.schema import Check, Concern, flag, integer, number
 from risk_pipeline.warehouse.table import Span, table
 from risk_pipeline.warehouse.windows import same_month, window
 
+ANCHORED = "segments with an anchor point"
 ANCHOR_POINT = number("anchor_point", "The long-run default rate: the simple mean of the yearly rates.")
 
 
@@ -115,7 +116,7 @@ def calibration_sample(build: Build) -> Query:
         number("std_dev", "The sample standard deviation of the yearly rates."),
         NOTE,
     ],
-    figures={"segments with an anchor point": "count(anchor_point)"},
+    figures={ANCHORED: "count(anchor_point)"},
     lineage={
         "segment": "default_rates.segment group_view.segment,home_segment",
         "*": "default_rates.segment,default_rate",

@@ -5,6 +5,7 @@ from risk_pipeline.assets.concerns import IDLE_SETTING
 from risk_pipeline.assets.inputs import INPUT_TABLES
 from risk_pipeline.assets.pd.calibration import calibration_sample
 from risk_pipeline.assets.pd.defaults import DEFAULT_RATE
+from risk_pipeline.assets.pd.leavers import doubtful_leavers
 from risk_pipeline.assets.pd.timing import calibration_years, pd_estimation_months
 from risk_pipeline.errors import did_you_mean
 from risk_pipeline.settings.default import PERFORMANCE_MONTHS
@@ -15,11 +16,52 @@ from risk_pipeline.warehouse.table import table
 from risk_pipeline.warehouse.windows import history, same_month
 
 LIKELY_RANGE = sql_file("likely_range.sql")
+_LOST_DEFAULTS = """
+    SELECT
+        format(
+            '{}: {:,} obligors left with a sign of default ({}) and count as survivors, beside {:,} defaults',
+            segment, lost, reasons, defaults
+        ),
+        segment AS subject
+    FROM (
+        SELECT segment, count(*) AS lost, string_agg(DISTINCT reason, ', ' ORDER BY reason) AS reasons
+        FROM doubtful_leavers GROUP BY segment
+    )
+    JOIN (SELECT segment, sum(defaults) AS defaults FROM calibration_history GROUP BY segment) USING (segment)
+    WHERE lost >= greatest(3, 0.1 * defaults)
+"""
+_EMPTY_YEARS = """
+    SELECT
+        format('{}: next to no defaults in the cohorts of {}', segment, string_agg(year, ', ' ORDER BY year)),
+        segment AS subject
+    FROM (
+        SELECT
+            segment, year(cohort_date) AS year, defaults,
+            obligors * (sum(defaults) OVER own - defaults) / nullif(sum(obligors) OVER own - obligors, 0) AS usual
+        FROM calibration_history WINDOW own AS (PARTITION BY segment)
+    )
+    WHERE usual >= 20 AND defaults < usual / 8 GROUP BY segment
+"""
+_WORSE_UNSCORED = """
+    SELECT
+        format(
+            '{}: {:,} obligors without a score defaulted at {:.1f}%, and they get the anchor point, of about {:.1f}%',
+            segment, unscored, 100 * bad / unscored, 100 * usual / unscored
+        ),
+        segment AS subject
+    FROM (
+        SELECT
+            segment, count_if(lacks) AS unscored, count_if(lacks AND defaulted) AS bad,
+            unscored * count_if(defaulted) / count(*) AS usual
+        FROM (SELECT *, score IS NULL AND rating IS NULL AS lacks FROM calibration_sample) GROUP BY segment
+    )
+    WHERE bad > greatest(1.5 * usual, usual + 3 * sqrt(usual), 4)
+"""
 
 
 @table(
     group="pd/diagnostics",
-    deps=[calibration_years(calibration_sample), history(INPUT_TABLES["macro"])],
+    deps=[calibration_years(calibration_sample), calibration_years(doubtful_leavers), history(INPUT_TABLES["macro"])],
     months=pd_estimation_months,
     estimate="pd",
     key=[SEGMENT, COHORT_DATE],
@@ -33,6 +75,44 @@ LIKELY_RANGE = sql_file("likely_range.sql")
         number("gdp_growth", "The mean of the GDP growth figures dated in the twelve months after the cohort."),
         number("unemployment", "The same for unemployment."),
         flag("recession", "Whether that growth is below pd.validation.recession_growth; null without a figure."),
+    ],
+    checks=[
+        Check(
+            "leavers_did_not_default",
+            "The obligors that left with a sign of default are fewer than three, or than a tenth of the defaults.",
+            _LOST_DEFAULTS,
+            concern=Concern(
+                "high",
+                "The default rates seem to miss borrowers who left in default, so the PDs are too low",
+                "See doubtful_leavers. Give each a last row with a status of default, under the id that it had.",
+                "performing",
+                mistake=True,
+            ),
+        ),
+        Check(
+            "every_year_has_its_defaults",
+            "No yearly cohort has under an eighth of the defaults that the other years would give it.",
+            _EMPTY_YEARS,
+            concern=Concern(
+                "medium",
+                "Some years with next to no defaults lower the anchor point",
+                "Complete the statuses of those years. After a moratorium, consider a margin of conservatism.",
+                "performing",
+                mistake=True,
+            ),
+        ),
+        Check(
+            "unscored_are_like_the_rest",
+            "Obligors without a score do not default much more often than their segment.",
+            _WORSE_UNSCORED,
+            concern=Concern(
+                "high",
+                "Borrowers without a score default more often than the PD that they get",
+                "Complete their scores, or give them a segment of their own.",
+                "performing",
+                mistake=True,
+            ),
+        ),
     ],
     figures={"cohorts": "count(DISTINCT cohort_date)", "without a score": "sum(without_score)"},
 )

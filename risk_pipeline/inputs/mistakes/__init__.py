@@ -2,6 +2,7 @@
 
 from risk_pipeline.inputs.mistakes import (
     agreement,
+    borrowers,
     changes,
     curves,
     dates,
@@ -12,5 +13,5 @@ from risk_pipeline.inputs.mistakes import (
     units,
 )
 
-_KINDS = (repeats, agreement, changes, proportions, units, exchange, curves, names, dates)
+_KINDS = (repeats, agreement, changes, borrowers, proportions, units, exchange, curves, names, dates)
 RULES = [rule for kind in _KINDS for rule in kind.RULES]
