@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
-from risk_pipeline.errors import BadInputError, did_you_mean
+from risk_pipeline.errors import BadInputError, PipelineError, did_you_mean
 from risk_pipeline.finance.ledger import (
     CHARGE,
     Journal,
@@ -85,7 +86,8 @@ def work_out(home: Home, manifest: Manifest, tables: Tables, month: int, account
     journal = Journal(month, months[0] - 1, movements, postings, _lines(postings, accounts))
     remarks += [*before_the_ledger(manifest, journal), *about_other_closes(manifest, journal)]
     if booked and booked.journals and any(posting.cause == CORRECTION for posting in postings):
-        remarks += events_before_the_ledger(home, manifest, tables, booked.journals[0])
+        with suppress(PipelineError):  # a damaged close is named elsewhere, and this journal does not rest on it
+            remarks += events_before_the_ledger(home, manifest, tables, booked.journals[0])
     remarks += _without_codes(postings, accounts)
     return replace(journal, remarks=remarks)
 
