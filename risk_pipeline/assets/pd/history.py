@@ -75,6 +75,7 @@ _WORSE_UNSCORED = """
         number("gdp_growth", "The mean of the GDP growth figures dated in the twelve months after the cohort."),
         number("unemployment", "The same for unemployment."),
         flag("recession", "Whether that growth is below pd.validation.recession_growth; null without a figure."),
+        integer("doubtful_leavers", "How many left with a sign of default, and count as survivors."),
     ],
     checks=[
         Check(
@@ -140,8 +141,10 @@ def calibration_history(build: Build) -> Query:
         )
         SELECT
             counts.*, defaults / obligors AS default_rate, gdp_growth, unemployment,
-            gdp_growth < $pd.validation.recession_growth AS recession
+            gdp_growth < $pd.validation.recession_growth AS recession, coalesce(gone.n, 0) AS doubtful_leavers
         FROM counts
+        LEFT JOIN (SELECT segment, cohort_date, count(*) AS n FROM doubtful_leavers GROUP BY 1, 2) AS gone
+            ON gone.segment = counts.segment AND gone.cohort_date = counts.cohort_date
         LEFT JOIN economy ON economy.cohort_date = counts.cohort_date
         """,
         months=PERFORMANCE_MONTHS,

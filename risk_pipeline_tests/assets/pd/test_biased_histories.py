@@ -34,6 +34,7 @@ def test_leavers_with_a_sign_of_default_are_listed_and_fail_a_check(tmp_path):
         "late": "in_arrears",
     }
     assert rows(home, FAILED) == [("leavers_did_not_default",)]
+    assert rows(home, "SELECT obligors, defaults, doubtful_leavers FROM calibration_history") == [(8, 0, 4)]
 
 
 @pytest.mark.parametrize(

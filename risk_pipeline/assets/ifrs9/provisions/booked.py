@@ -129,7 +129,7 @@ _BOOKED = sql_file("booked.sql")
         "scope": "adjustments.stage,entity",
         "approved_by": "adjustments.approved_by",
         "value": "adjustments.value",
-        "facilities": "ecl.facility_id,segment",
+        "facilities": "ecl.facility_id,segment exposures.facility_id",
         "model_ecl": "ecl.model_ecl",
         "ecl": "ecl.ecl",
         "note": "adjustments.kind,value ecl.stage,overlay",
