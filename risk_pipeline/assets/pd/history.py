@@ -116,6 +116,7 @@ _WORSE_UNSCORED = """
         ),
     ],
     figures={"cohorts": "count(DISTINCT cohort_date)", "without a score": "sum(without_score)"},
+    lineage={"doubtful_leavers": "doubtful_leavers.obligor_id"},
 )
 def calibration_history(build: Build) -> Query:
     """The estimate's yearly cohorts by segment: defaults, missing scores and forbearance, beside the economy."""
